@@ -1,0 +1,1 @@
+"""From stored results through rolling windows to estimates and flags."""

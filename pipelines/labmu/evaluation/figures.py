@@ -1,0 +1,221 @@
+"""The finished figures of one method on one date: all that a report shows, and nothing about how.
+
+They are kept as JSON beside each issued report, so a new field needs a default.
+Uncertainties and biases are in percent in a relative series, else in the series' unit.
+"""
+
+from datetime import date, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from labmu.lab.rules import Basis, Rounding
+
+Status = Literal["established", "re-evaluating", "provisional", "insufficient"]
+Severity = Literal["action", "warning", "info"]
+BiasSource = Literal["pt", "crm", "spike", "mixed"]
+
+
+class Figure(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Result(Figure):
+    """One stored row, in the series' unit."""
+
+    result_id: str
+    date: datetime
+    value: float | None  # None if censored or empty
+    value_2: float | None = None  # the second of a duplicate pair
+    qualifier: str | None = None
+    censored_at: float | None = None
+    label: str | None = None  # batch, round or sample
+    excluded: bool = False
+    source_file: str
+    source_row: int
+    source_place: str | None = None
+
+
+class Run(Figure):
+    """A point of a control chart. A run has limits once its chart has a target or a baseline."""
+
+    date: datetime
+    mean: float
+    centre: float | None = None
+    limit_sd: float | None = None  # warning limits lie at 2, action limits at 3 times this
+    in_window: bool = False
+    flagged: bool = False
+
+
+class Control(Figure):
+    """One control material: its chart, and its window on the report's date."""
+
+    material: str
+    unit: str
+    chart: list[Run]  # the latest runs, oldest first; they reach back beyond the window
+    limits_from: Literal["target", "baseline"] | None = None
+    results: list[Result]  # the window's rows, and the censored and excluded ones among them
+    runs: int  # in the window
+    mean: float | None = None  # of the run means, in the unit
+    s: float | None = None
+    target_s: float | None = None
+    reference_value: float | None = None
+    certificate: Result | None = None  # the row that gives the reference value or target
+    left_out: str | None = None  # why it is not pooled, such as "retired"
+
+
+class BiasSample(Figure):
+    """A PT result, a spiked sample or a certified control."""
+
+    source: Literal["pt", "crm", "spike"]
+    label: str
+    date: datetime
+    value: float | None = None
+    reference: float | None = None  # assigned, certified or added
+    bias: float | None = None
+    u_cref: float | None = None
+    in_window: bool = False  # of its own source
+    used: bool = False  # by the source that the estimate rests on
+    left_out: str | None = None  # why it is in no window, such as "too old"
+    results: list[Result] = []  # a control's are under its Control
+
+
+class BiasEvidence(Figure):
+    source: BiasSource
+    n_bias: int
+    rms_bias: float
+    u_cref: float
+    u_mean: float | None = None  # s of the run means over √runs, with a single control (EURL eq. 12)
+    u_bias: float
+    sufficient: bool
+
+
+class PrecisionEvidence(Figure):
+    n_qc: int = 0
+    s_rw: float | None = None
+    s_pooled: float | None = None  # what enters u(Rw): as s_rw, but with each control's target s where larger
+    n_pairs: int = 0
+    s_r: float | None = None
+    u_rw: float | None = None
+    sufficient: bool = False
+
+
+class Contribution(Figure):
+    """A line of the budget. Their squares add up to that of u_combined."""
+
+    name: str
+    part: Literal["precision", "bias", "other"]
+    standard_uncertainty: float
+    clause: str
+
+
+class Estimate(Figure):
+    """A row of the `estimates` table. A carried part shows its figures from before the restart."""
+
+    as_of: date
+    method: str
+    analyte: str
+    matrix_group: str
+    range: str
+    basis: Basis
+    unit: str
+    status: Status
+    n_qc: int
+    s_rw: float | None
+    s_r: float | None
+    u_rw: float | None
+    bias_source: BiasSource | None
+    n_bias: int
+    rms_bias: float | None
+    u_cref: float | None
+    u_bias: float | None
+    u_combined: float | None
+    coverage_factor: float | None
+    u_expanded: float | None
+    u_reported: float | None
+    target: float | None
+    meets_target: bool | None = None
+    degrees_of_freedom: float | None = None  # None if there is no U, or they are unlimited
+    precision_carried: bool = False
+    bias_carried: bool = False
+    restarted: date | None = None
+
+
+class HistoryPoint(Figure):
+    as_of: date
+    status: Status
+    u_expanded: float | None
+
+
+class Event(Figure):
+    date: date
+    factor: str
+    analyte: str | None = None
+    major: bool
+    restart: bool
+    note: str | None = None
+    source_file: str
+    source_row: int
+
+
+class Flag(Figure):
+    """A row of the `flags` table."""
+
+    flag_id: str
+    date: date
+    method: str
+    analyte: str | None = None
+    material: str | None = None
+    kind: str
+    rule: str
+    severity: Severity
+    message: str
+    current: bool = True  # it concerns the evidence behind the present U, rather than history
+
+
+class Series(Figure):
+    estimate: Estimate
+    rounding: Rounding
+    level_from: float | None = None
+    level_below: float | None = None
+    reasons: list[str] = []  # in plain words, why the status is not "established"
+    precision: PrecisionEvidence  # of the present window, even while an earlier value is carried
+    bias_sources: list[BiasEvidence]  # likewise; every source that has evidence
+    budget: list[Contribution]
+    controls: list[Control]
+    pairs: list[Result] = []
+    bias_samples: list[BiasSample]
+    history: list[HistoryPoint]  # on the present basis, thinned to what a chart can show
+    n_censored: int = 0  # censored or empty results on record, which enter no mean
+    n_excluded: int = 0
+
+
+class SourceFile(Figure):
+    """A file version and the account of its rows: read = stored + repeats + skipped + refused."""
+
+    path: str
+    sha256: str
+    read: int = 0
+    stored: int = 0
+    repeats: int = 0
+    skipped: int = 0
+    refused: int = 0
+
+
+class Refusal(Figure):
+    source_file: str
+    source_row: int | None  # None if the whole file is refused
+    reason: str
+
+
+class MethodFigures(Figure):
+    lab: str
+    method: str
+    description: str | None = None
+    as_of: date
+    series: list[Series]
+    events: list[Event]
+    flags: list[Flag]  # most pressing first
+    refusals: list[Refusal]
+    settings: dict[str, Any]  # in force, defaults included; `analytes` holds what differs for single analytes
+    sources: list[SourceFile]  # the data and settings files behind this method

@@ -1,0 +1,1 @@
+"""The lab folder, its settings, and every column declared once."""

@@ -1,0 +1,142 @@
+"""Every input column, declared once. Checks, input templates and the manual's tables derive from here."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+# result: a measured number, which may be censored or empty. size: a number that cannot be negative.
+ColumnType = Literal["date", "text", "result", "number", "size", "count", "yes/no"]
+
+MAJOR_FACTORS = ("method", "instrument", "standard")  # EURL 9.4
+MINOR_FACTORS = ("staff", "matrix", "recovery", "linearity", "loq", "other")
+RESTARTING_FACTORS = ("method", "instrument")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    type: ColumnType
+    meaning: str
+    required: bool = False
+    in_unit: bool = False  # a quantity in the row's unit, so it scales when the unit is converted
+
+
+@dataclass(frozen=True)
+class Kind:
+    """One folder of the inbox, and the table of the same name."""
+
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns if column.required)
+
+    @property
+    def in_unit(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns if column.in_unit)
+
+    @property
+    def results(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns if column.type == "result")
+
+
+_DATE = Column("date", "date", "day of the measurement; may carry a time", required=True)
+_METHOD = Column("method", "text", "name of the method", required=True)
+_ANALYTE = Column("analyte", "text", "what was measured", required=True)
+_MATERIAL = Column("material", "text", "name of the control material", required=True)
+_VALUE = Column("value", "result", "the result", required=True, in_unit=True)
+_UNIT = Column("unit", "text", "unit of the row's quantities", required=True)
+_BATCH = Column("batch", "text", "the analytical run; rows that share it are replicates")
+_MATRIX = Column("matrix", "text", "kind of sample, which picks the matrix group")
+_SAMPLE = Column("sample", "text", "name of the sample")
+_COVERAGE = Column("coverage_factor", "size", "k of the expanded uncertainty; 2 if empty")
+_LOQ = Column("loq", "size", "limit of quantification", in_unit=True)
+
+_KINDS = (
+    Kind(
+        "qc",
+        "control chart results",
+        (
+            *(_DATE, _METHOD, _ANALYTE, _MATERIAL, _VALUE, _UNIT, _BATCH, _MATRIX),
+            Column("instrument", "text", "the instrument used"),
+            Column("standard_lot", "text", "lot of the calibration standard"),
+            Column("operator", "text", "who measured"),
+        ),
+    ),
+    Kind(
+        "materials",
+        "certificates and target limits of the controls",
+        (
+            *(_MATERIAL, _ANALYTE, _UNIT),
+            Column("reference_value", "number", "certified or assigned value", in_unit=True),
+            Column("expanded_uncertainty", "size", "expanded uncertainty of that value", in_unit=True),
+            _COVERAGE,
+            Column("target_sd", "size", "standard deviation behind the chart's target limits", in_unit=True),
+            Column("target_sd_pct", "size", "the same, in percent"),
+        ),
+    ),
+    Kind(
+        "pt",
+        "proficiency test results",
+        (
+            *(_DATE, _METHOD, _ANALYTE, _VALUE),
+            Column("assigned_value", "number", "the provider's assigned value", required=True, in_unit=True),
+            _UNIT,
+            Column("round", "text", "name of the round"),
+            Column("provider", "text", "who ran it"),
+            _MATRIX,
+            Column("assigned_standard_uncertainty", "size", "standard uncertainty of that value", in_unit=True),
+            Column("assigned_expanded_uncertainty", "size", "expanded uncertainty of that value", in_unit=True),
+            _COVERAGE,
+            Column("reproducibility_sd", "size", "standard deviation between the participants", in_unit=True),
+            Column("reproducibility_sd_pct", "size", "the same, in percent"),
+            Column("n_labs", "count", "number of participants"),
+            Column("robust", "yes/no", "whether the assigned value is a median or robust mean"),
+            Column("sigma_pt", "size", "standard deviation for proficiency assessment", in_unit=True),
+            Column("sigma_pt_pct", "size", "the same, in percent"),
+            Column("reported_expanded_uncertainty", "size", "the U that the lab reported", in_unit=True),
+        ),
+    ),
+    Kind("blanks", "procedural blanks", (_DATE, _METHOD, _ANALYTE, _VALUE, _UNIT, _BATCH, _LOQ)),
+    Kind(
+        "duplicates",
+        "routine samples measured twice",
+        (
+            *(_DATE, _METHOD, _ANALYTE),
+            Column("value_1", "result", "first result", required=True, in_unit=True),
+            Column("value_2", "result", "second result", required=True, in_unit=True),
+            *(_UNIT, _SAMPLE, _MATRIX),
+        ),
+    ),
+    Kind(
+        "spikes",
+        "recovery experiments: `value` with `added`, or `recovery_pct`",
+        (
+            *(_DATE, _METHOD, _ANALYTE, _UNIT),
+            Column("value", "result", "result of the spiked sample", in_unit=True),
+            Column("added", "size", "the amount added", in_unit=True),
+            Column("recovery_pct", "number", "recovery in percent, in place of `value` and `added`"),
+            *(_SAMPLE, _MATRIX),
+            Column("native_value", "number", "result of the sample before spiking", in_unit=True),
+            Column("added_standard_uncertainty_pct", "size", "standard uncertainty of the added amount, in percent"),
+        ),
+    ),
+    Kind(
+        "events",
+        "changes to a method",
+        (
+            Column("date", "date", "first day on which the change applies", required=True),
+            _METHOD,
+            Column("factor", "text", "one of " + ", ".join(MAJOR_FACTORS + MINOR_FACTORS), required=True),
+            Column("analyte", "text", "the analyte concerned; all if empty"),
+            Column("restart", "yes/no", "whether the windows start again; if empty, the factor decides"),
+            Column("note", "text", "what was changed"),
+        ),
+    ),
+)
+KINDS: dict[str, Kind] = {kind.name: kind for kind in _KINDS}

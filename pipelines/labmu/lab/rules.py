@@ -1,0 +1,100 @@
+"""The settings that say how one analyte of one method is evaluated."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from labmu.lab.names import key
+from labmu.lab.toml_files import Table
+
+Basis = Literal["relative", "absolute"]
+Rounding = Literal["two-digits", "up"]
+Positive = Annotated[float, Field(gt=0)]
+Name = Annotated[str, Field(min_length=1)]
+
+
+class Range(Table):
+    """Levels from the previous range's `below` up to, but not including, this one's."""
+
+    name: Name
+    below: float | None = None
+    basis: Basis = "relative"
+    target: Positive | None = None
+
+
+class Component(Table):
+    """A contribution that the results do not show: in percent in a relative range, else in the results' unit."""
+
+    name: Name
+    standard_uncertainty: Annotated[float, Field(ge=0)]
+    part: Literal["precision", "bias", "other"] = "other"
+    range: str | None = None
+    degrees_of_freedom: Positive | None = None
+
+
+class Criteria(Table):
+    """Legal performance criteria, in percent."""
+
+    precision_pct: Positive
+    bias_pct: Positive
+
+
+class Rules(Table):
+    unit: Name | None = None
+    qc_window: Annotated[int, Field(ge=2)] | Literal["all"] = 20
+    qc_minimum: Annotated[int, Field(ge=2)] = 10
+    replicates: Literal["single", "mean", "codex"] = "single"
+    duplicates: Literal["within-run", "between-run"] = "within-run"
+    bias_window: Annotated[int, Field(ge=1)] | Literal["all"] = 6
+    bias_minimum: Annotated[int, Field(ge=1)] = 6
+    bias_max_age_years: Annotated[float, Field(gt=0, le=100)] = 3
+    bias_source: Literal["auto", "pt", "crm", "spike", "mixed"] = "auto"
+    screen_pt: bool = True
+    coverage_factor: Positive | Literal["student"] = 2.0
+    rounding: Rounding = "two-digits"
+    target: Positive | None = None
+    criteria: Criteria | None = None
+    ranges: list[Range] = []
+    components: list[Component] = []
+    matrix_groups: dict[str, list[str]] = {}
+
+    @model_validator(mode="after")
+    def _ranges_rise(self) -> Self:
+        limits = [each.below for each in self.ranges]
+        if None in limits[:-1]:
+            raise ValueError("ranges: every range but the last needs `below`")
+        if any(low >= high for low, high in pairwise(limit for limit in limits if limit is not None)):
+            raise ValueError("ranges: `below` must rise from each range to the next")
+        if len({each.name for each in self.ranges}) < len(self.ranges):
+            raise ValueError("ranges: two ranges have the same name")
+        return self
+
+    @model_validator(mode="after")
+    def _components_have_one_meaning(self) -> Self:
+        names = [each.name for each in self.ranges] or ["all"]
+        for component in self.components:
+            if component.range is None and self.mixes_bases:
+                raise ValueError(f"components: {component.name!r} needs `range`: the ranges differ in basis")
+            if component.range not in (None, *names):
+                raise ValueError(f"components: there is no range {component.range!r}, only {', '.join(names)}")
+        return self
+
+    @model_validator(mode="after")
+    def _each_matrix_has_one_group(self) -> Self:
+        seen: dict[str, str] = {}
+        for group, matrices in self.matrix_groups.items():
+            for matrix in matrices:
+                if seen.setdefault(key(matrix), group) != group:
+                    raise ValueError(f"matrix_groups: {matrix!r} is in both {seen[key(matrix)]!r} and {group!r}")
+        return self
+
+    @property
+    def mixes_bases(self) -> bool:
+        return len({each.basis for each in self.ranges}) > 1
+
+    @property
+    def group_of_matrix(self) -> dict[str, str]:
+        """By the matrix's key. A group also holds the matrix of its own name."""
+        listed = {key(matrix): group for group, matrices in self.matrix_groups.items() for matrix in matrices}
+        return {key(group): group for group in self.matrix_groups} | listed

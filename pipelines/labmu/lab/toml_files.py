@@ -1,0 +1,83 @@
+"""Read a TOML file into a checked model, with errors that name the file, the key and the nearest valid key."""
+
+import difflib
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from labmu.lab.errors import SettingsError
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Table(BaseModel):
+    """A table of settings. Strict, so that `qc_window = true` is not taken for 1."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def parse(source: str, content: bytes) -> dict[str, Any]:
+    utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))  # as Notepad saves "Unicode"
+    try:
+        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise SettingsError(f"{source}: cannot be read as text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{source}: not valid TOML: {error}") from None
+
+
+def checked(model: type[M], table: Mapping[str, Any], source: str, under: str = "") -> M:
+    """`under` is the table's own name, where it is part of a larger file."""
+    try:
+        return model.model_validate(table)
+    except ValidationError as error:
+        faults: dict[str, list[str]] = {}
+        for fault in error.errors():
+            path = _path_in(table, fault["loc"], keep_last=fault["type"] == "missing")
+            place = ".".join([*filter(None, [under]), *(f"{p + 1}" if isinstance(p, int) else p for p in path)])
+            faults.setdefault(place, []).append(_cause(model, path, fault))
+        lines = [
+            ": ".join(filter(None, [source, place, "; or ".join(dict.fromkeys(causes))]))
+            for place, causes in faults.items()
+        ]
+        raise SettingsError("\n".join(lines)) from None
+
+
+def _path_in(table: Any, location: tuple[int | str, ...], keep_last: bool) -> list[int | str]:
+    """The keys of an error's location, without the names that pydantic gives to the members of a union."""
+    path: list[int | str] = []
+    for step in location:
+        if (isinstance(table, Mapping) and step in table) or (isinstance(table, list) and isinstance(step, int)):
+            path.append(step)
+            table = table[step]  # type: ignore[index]
+        elif keep_last and step == location[-1]:
+            path.append(step)
+    return path
+
+
+def _cause(model: type[BaseModel], path: list[int | str], fault: Mapping[str, Any]) -> str:
+    if fault["type"] == "extra_forbidden":
+        nearest = difflib.get_close_matches(str(path[-1]), list(_model_at(model, path[:-1]).model_fields), 1, 0)
+        return f"unknown setting. The nearest valid key is {nearest[0]}."
+    if fault["type"] == "missing":
+        return "this setting is required"
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    return f"{fault['msg'].replace('Input should', 'should')}, not {fault['input']!r}"
+
+
+def _model_at(model: type[BaseModel], path: list[int | str]) -> type[BaseModel]:
+    for step in path:
+        if isinstance(step, str) and step in model.model_fields:
+            model = next(_models_in(model.model_fields[step].annotation), model)
+    return model
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)

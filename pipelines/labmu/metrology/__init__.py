@@ -1,0 +1,1 @@
+"""The guides' formulas, free of I/O."""

@@ -1,0 +1,1 @@
+"""Dagster's assets, checks, jobs, schedule and resources."""

@@ -1,0 +1,1 @@
+"""Finished figures as HTML, PDF and exports."""

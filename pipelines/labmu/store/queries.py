@@ -1,0 +1,29 @@
+"""Run the queries in `sql/`."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from labmu.lab.shipped import shipped
+
+Database = duckdb.DuckDBPyConnection
+
+
+@cache
+def query(name: str) -> str:
+    """The text of `sql/NAME.sql`."""
+    return (shipped("sql") / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def frame(db: Database, name: str, parameters: Mapping[str, Any] | None = None, **inputs: pl.DataFrame) -> pl.DataFrame:
+    """The result of `sql/NAME.sql`, which sees each of `inputs` as a table of that name."""
+    for table, rows in inputs.items():
+        db.register(table, rows.to_arrow())
+    try:
+        return db.execute(query(name), parameters).pl()
+    finally:
+        for table in inputs:
+            db.unregister(table)

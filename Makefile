@@ -1,0 +1,44 @@
+PYTHON ?= python3
+LAB ?= demo-lab
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+# uv is faster, but pip is enough: `make UV=` uses pip even where there is uv.
+UV ?= $(shell uv --version >/dev/null 2>&1 && echo uv)
+PIP_INSTALL = $(if $(UV),$(UV) pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
+
+.PHONY: demo install test lint wheel-check pin
+
+# The first call makes the demonstration lab; later calls run it again.
+demo: $(INSTALLED)
+	$(BIN)/labmu $(if $(wildcard $(LAB)/inbox),run,demo) "$(LAB)"
+
+install: $(INSTALLED)
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/sqlfluff lint --processes 2 sql
+
+wheel-check: $(INSTALLED)
+	$(BIN)/python .ci/check_wheel.py
+
+# Needs uv. Versions already pinned stay; `make pin PIN=--upgrade` moves them to the newest.
+pin:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file constraints.txt $(PIN)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "labmu needs Python 3.11 or later. Name one like this: make demo PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(if $(UV),--without-pip) .venv || { rm -f $@; exit 1; }
+
+$(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
+	$(if $(UV),,$(BIN)/python -m pip --version || $(BIN)/python -m ensurepip)
+	$(PIP_INSTALL) --constraint constraints.txt --editable ".[dev]"
+	touch $@

@@ -1,0 +1,74 @@
+"""Stage 5: what became of every row. Rows read = rows in tables + skipped + refused."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from labmu.intake.grid import Grid, filled
+from labmu.intake.layout import Table
+from labmu.lab.columns import Kind
+from labmu.lab.schema import row_schema
+
+REFUSALS = pl.Schema({"source_row": pl.Int64, "source_place": pl.String, "method_key": pl.String, "reason": pl.String})
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file, or one sheet of it, as understood."""
+
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)  # by kind, as `row_schema`, in file order
+    refusals: pl.DataFrame = field(default_factory=REFUSALS.to_frame)  # a null source_row is the whole file
+    rows_read: int = 0
+    skipped: int = 0
+    notes: tuple[str, ...] = ()  # what was detected
+
+    @property
+    def refused_whole(self) -> bool:
+        return self.refusals["source_row"].has_nulls()
+
+
+def sorted_out(table: Table, rows: pl.DataFrame, reasons: Mapping[int, str]) -> Reading:
+    """The table's rows, parted into the usable and the refused."""
+    counts = (rows.height + table.skipped, table.skipped, table.notes)
+    if not reasons:
+        return Reading({table.kind.name: rows}, REFUSALS.to_frame(), *counts)
+    row = pl.col("source_row")
+    method = pl.col("method_key") if "method_key" in rows.columns else pl.lit(None, pl.String)
+    refusals = rows.filter(row.is_in(list(reasons))).select(
+        row,
+        "source_place",
+        method_key=pl.when(~row.is_in(list(table.broken))).then(method),
+        reason=row.replace_strict(reasons, return_dtype=pl.String),
+    )
+    return Reading({table.kind.name: rows.filter(~row.is_in(list(reasons)))}, refusals, *counts)
+
+
+def refused_file(kind: Kind, reason: str) -> Reading:
+    refusal = pl.DataFrame([(None, None, None, reason)], REFUSALS, orient="row")
+    return Reading({kind.name: pl.DataFrame(schema=row_schema(kind))}, refusal)
+
+
+def refused_sheet(grid: Grid, reason: str) -> Reading:
+    rows = [(row, grid.place, None, reason) for row in grid.rows.filter(filled(grid.cells))]
+    return Reading(refusals=pl.DataFrame(rows, REFUSALS, orient="row"), rows_read=len(rows))
+
+
+def skipped_sheet(grid: Grid) -> Reading:
+    rows = 0 if grid.cells.is_empty() else int(filled(grid.cells).sum())
+    return Reading(rows_read=rows, skipped=rows, notes=(f"sheet {grid.place} skipped: it holds no results",))
+
+
+def together(parts: Sequence[Reading], notes: Sequence[str]) -> Reading:
+    tables = defaultdict(list)
+    for part in parts:
+        for name, rows in part.tables.items():
+            tables[name].append(rows)
+    return Reading(
+        tables={name: pl.concat(frames) for name, frames in tables.items()},
+        refusals=pl.concat([part.refusals for part in parts]),
+        rows_read=sum(part.rows_read for part in parts),
+        skipped=sum(part.skipped for part in parts),
+        notes=tuple(dict.fromkeys([*notes, *(note for part in parts for note in part.notes)])),
+    )

@@ -1,0 +1,48 @@
+"""Parsed columns, put together in the shape that the store keeps."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from labmu.intake.layout import Table
+from labmu.intake.values.distinct import Parsed, by_distinct, looked_up
+from labmu.lab.names import key
+from labmu.lab.schema import row_schema
+
+
+def typed_rows(table: Table, parsed: Mapping[str, Parsed]) -> pl.DataFrame:
+    """Every row of the table, faulty ones too, as `row_schema` has them."""
+    columns = {name: column.values for name, column in parsed.items()}
+    for name in {"method", "material"} & parsed.keys():
+        columns[f"{name}_key"] = by_distinct(columns[name], key, pl.String()).values
+    columns |= _qualifiers(table, parsed)
+    columns["source_row"] = table.rows
+    height = len(table.rows)
+    if table.place is not None:
+        columns["source_place"] = pl.repeat(table.place, height, eager=True)
+    return pl.DataFrame(
+        {
+            name: columns[name] if name in columns else pl.Series(dtype=dtype).clear(height)
+            for name, dtype in row_schema(table.kind).items()
+        }
+    )
+
+
+def _qualifiers(table: Table, parsed: Mapping[str, Parsed]) -> dict[str, pl.Series]:
+    """Why a result is null. A pair has one qualifier: that of its first censored value."""
+    lacking = {name: parsed[name] for name in table.kind.results if name in parsed and parsed[name].values.has_nulls()}
+    if not lacking:
+        return {}
+    empty = pl.any_horizontal(column.values.is_null() for column in lacking.values())
+    if "recovery_pct" in parsed:
+        empty &= pl.lit(parsed["recovery_pct"].values.is_null())
+    qualifier, limit = pl.when(empty).then(pl.lit("empty")), pl.lit(None, pl.Float64)
+    columns = {"qualifier": qualifier.otherwise(None), "censored_at": limit}
+    for name, column in reversed(lacking.items()):
+        signs = looked_up(table.cells[name], {text: each[0] for text, each in column.censored.items()}, pl.String())
+        limits = looked_up(table.cells[name], {text: each[1] for text, each in column.censored.items()}, pl.Float64())
+        columns = {
+            "qualifier": pl.coalesce(signs, columns["qualifier"]),
+            "censored_at": pl.when(signs.is_not_null()).then(limits).otherwise(columns["censored_at"]),
+        }
+    return pl.select(**columns).to_dict()

@@ -1,0 +1,128 @@
+"""Units as labs write them: one spelling, and the factor between two that convert.
+
+The symbols are a closed list. A general unit library reads pH as picohenry and Mg/L as megagrams;
+here a symbol that is not listed converts to nothing but itself.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import lru_cache
+
+from labmu.lab.names import tidy
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Two units convert, by the ratio of their scales, only if dimension and basis are equal."""
+
+    text: str
+    dimension: str  # not cancelled: mass/mass is not volume/volume
+    basis: str  # what the figure is expressed as or on: "fat", "dry weight", "N"
+    scale: float  # only ratios have a meaning
+
+
+@dataclass(frozen=True)
+class _Term:
+    text: str
+    dimension: str
+    size: Fraction
+
+
+# Scales count in 1e-15 of g, L, mol and so on: the usual ones are then whole numbers, and their ratios exact.
+_STEPS = 10**15
+_PREFIXES = {"f": -15, "p": -12, "n": -9, "µ": -6, "m": -3, "c": -2, "d": -1, "": 0, "k": 3}
+
+
+def _family(symbol: str, dimension: str, prefixes: str, power: int = 1, shift: int = 0) -> list[_Term]:
+    return [_Term(p + symbol, dimension, Fraction(10) ** (_PREFIXES[p] * power + shift)) for p in ("", *prefixes)]
+
+
+_TERMS = {
+    term.text.lower(): term
+    for term in (
+        *_family("g", "mass", "fpnµmk"),
+        *_family("L", "volume", "nµmcd"),
+        *_family("m³", "volume", "mcd", power=3, shift=3),
+        *_family("m²", "area", "mcd", power=2),
+        *_family("m", "length", "nµmck"),
+        *_family("mol", "amount", "fpnµm"),
+        *_family("eq", "equivalents", "µm"),
+        *_family("Bq", "activity", "k"),
+        *_family("S", "conductance", "µmd"),
+        *_family("IU", "international units", "µmk"),
+        *_family("CFU", "colonies", ""),
+    )
+}
+# Whether ppm is by mass or by volume is not said, so it does not convert to mg/kg or mg/L.
+_WHOLE = {
+    "ppm": _Term("ppm", "parts", Fraction(1, 10**6)),
+    "ppb": _Term("ppb", "parts", Fraction(1, 10**9)),
+    "%": _Term("%", "percent", Fraction(1)),
+}
+# Case counts here: mM is not mm.
+_MOLAR = {term.text: term for term in _family("M", "amount/volume", "pnµm")}
+_BASES = {
+    "fat": ("fat", "lipid", "lipids", "lw", "lipid weight", "fat weight", "fett"),
+    "dry weight": ("dry weight", "dry", "dw", "dry wt", "dry matter", "dry mass", "dm", "ts", "tm"),
+    "wet weight": ("wet weight", "wet", "ww", "wet wt", "fresh weight", "fw"),
+}
+_BASIS_OF = {spelling: basis for basis, spellings in _BASES.items() for spelling in spellings}
+
+_TOP = r"(?P<top>[a-zµ]+[23]?)"
+_BOTTOM = r"(?P<count>[1-9]\d{0,3})? ?(?P<bottom>[a-zµ]+[23]?)"
+_REST = r"(?:[ ,]+(?P<rest>[^/]+)|(?P<bracket>\([^/]+\)))?"
+_QUOTIENT = re.compile(rf"{_TOP}(?: (?P<species>[^/]+?))? ?/ ?{_BOTTOM}{_REST}", re.IGNORECASE)
+_SINGLE = re.compile(rf"(?P<top>[a-zµ]+[23]?|%){_REST}", re.IGNORECASE)
+_INVERSE = re.compile(r"[ ·⋅.*]([a-zµ]+)\^?-([123])(?!\w)", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def parse_unit(text: str) -> Unit:
+    """Never fails: an unknown unit is a dimension of its own."""
+    plain = _plain(text)
+    return _quotient(plain) or _single(plain) or Unit(tidy(text), f"[{tidy(text).casefold()}]", "", 1.0)
+
+
+def _plain(text: str) -> str:
+    """`µg·L⁻¹` as `µg/L`, `m³` as `m3`."""
+    text = tidy(unicodedata.normalize("NFKC", text)).translate(str.maketrans("μΜ−–", "µµ--"))
+    return _INVERSE.sub(lambda found: f"/{found[1]}{found[2].strip('1')}", text).replace("^", "")
+
+
+def _term(symbol: str) -> _Term | None:
+    if symbol.endswith("M"):
+        return _TERMS.get(symbol.lower()) if symbol == "CM" else None
+    return _TERMS.get(re.sub("^(u|mc(?=g))", "µ", symbol.lower()).translate(str.maketrans("23", "²³")))
+
+
+def _quotient(plain: str) -> Unit | None:
+    found = _QUOTIENT.fullmatch(plain)
+    if not found or not (top := _term(found["top"])) or not (bottom := _term(found["bottom"])):
+        return None
+    count, species, basis = int(found["count"] or 1), found["species"] or "", _basis(found)
+    per = bottom.text if count == 1 else f"{count} {bottom.text}"
+    return Unit(
+        text=tidy(f"{tidy(f'{top.text} {species}')}/{per} {basis}"),
+        dimension=f"{top.dimension}/{bottom.dimension}",
+        basis=tidy(f"{species} {basis}"),
+        scale=float(top.size / bottom.size / count * _STEPS),
+    )
+
+
+def _single(plain: str) -> Unit | None:
+    found = _SINGLE.fullmatch(plain)
+    if not found:
+        return None
+    symbol, basis = found["top"], _basis(found)
+    term = _MOLAR.get(symbol.replace("u", "µ")) or _WHOLE.get(symbol.lower()) or _term(symbol)
+    if not term or term.dimension == "conductance":  # a lone ms or s is a time
+        return None
+    return Unit(tidy(f"{term.text} {basis}"), term.dimension, basis, float(term.size * _STEPS))
+
+
+def _basis(found: re.Match[str]) -> str:
+    words = found["rest"] or found["bracket"] or ""
+    words = tidy(words[1:-1]) if re.fullmatch(r"\([^()]*\)", words) else words
+    return _BASIS_OF.get(words.lower().replace(".", "").removesuffix(" basis"), words)

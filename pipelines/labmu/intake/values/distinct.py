@@ -1,0 +1,46 @@
+"""Parsing a column by its distinct texts, which are few even where rows are many."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import polars as pl
+
+T = TypeVar("T")
+
+
+class CellError(ValueError):
+    """A cell cannot be used. The message completes a sentence that starts with its text: "is not a number"."""
+
+
+@dataclass(frozen=True)
+class Parsed:
+    values: pl.Series  # null where the cell is empty, censored or faulty
+    faults: Mapping[str, str] = field(default_factory=dict)  # the cause, by the cell's text
+    censored: Mapping[str, tuple[str, float | None]] = field(default_factory=dict)  # qualifier and limit, likewise
+
+
+def attempt(texts: Iterable[str | None], parse: Callable[[str], T]) -> tuple[dict[str, T], dict[str, str]]:
+    """What each text means, and the cause for each that fails. `parse` gets it trimmed and never empty."""
+    meanings, faults = {}, {}
+    for text in texts:
+        if text and (trimmed := text.strip()):
+            try:
+                meanings[text] = parse(trimmed)
+            except CellError as error:
+                faults[text] = str(error)
+    return meanings, faults
+
+
+def by_distinct(texts: pl.Series, parse: Callable[[str], Any], dtype: pl.DataType) -> Parsed:
+    distinct = texts.drop_nulls().unique().to_list() if texts.has_nulls() else texts.unique().to_list()
+    meanings, faults = attempt(distinct, parse)
+    if all(meanings.get(text) == text for text in distinct) and dtype == pl.String:
+        return Parsed(texts)
+    return Parsed(looked_up(texts, meanings, dtype), faults)
+
+
+def looked_up(texts: pl.Series, meanings: Mapping[str, Any], dtype: pl.DataType) -> pl.Series:
+    """Each text's meaning, or null if it has none."""
+    positions = texts.cast(pl.Enum(list(meanings)), strict=False).to_physical()
+    return pl.Series(texts.name, list(meanings.values()), dtype).gather(positions)

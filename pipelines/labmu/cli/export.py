@@ -1,0 +1,82 @@
+"""`labmu export`."""
+
+import sys
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from labmu.cli.faults import opened
+from labmu.cli.options import LabFolder
+from labmu.cli.terminal import command_line, put, say
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.orchestration.request import WAITING, parse_day
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+
+
+def export(
+    folder: LabFolder,
+    table: Annotated[
+        str, typer.Argument(metavar="TABLE", help="estimates, history, flags, rejected, or a kind of input such as qc.")
+    ],
+    as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Default: the latest run's date.")] = None,
+    chosen: Annotated[Format | None, typer.Option("--format", help="Default: FILE's ending, else csv.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: standard output.")] = None,
+) -> None:
+    """Write a table as CSV, JSON or XLSX."""
+    day = None if as_of is None else parse_day(as_of, "--as-of")
+    ending = output.suffix.lower().removeprefix(".") if output else ""
+    file_format = chosen or (Format(ending) if ending in list(Format) else Format.CSV)
+    if file_format is Format.XLSX and output is None and sys.stdout.isatty():
+        raise LabError(f"A workbook cannot be shown in a terminal. Add: --output {table}.xlsx")
+    with opened(folder) as lab:
+        if output is None:
+            put(_content(lab, table, day, file_format))
+        else:
+            _check_place(lab, output)
+            _save(output, _content(lab, table, day, file_format))
+            say(f"Wrote {output}")
+
+
+def _content(lab: Lab, name: str, as_of: date | None, file_format: Format) -> bytes:
+    from labmu.evaluation.tables import TABLES, table
+    from labmu.reporting.exports import exported
+    from labmu.store import database, lock
+    from labmu.store.record import recorded_settings
+
+    if name not in TABLES:
+        raise LabError(f"There is no table {name!r}. Choose from: {', '.join(TABLES)}.")
+    with lock.held(lab, lambda: say(WAITING)):
+        if not lab.database.is_file():
+            raise LabError(f"There is nothing to export before the first run: {command_line('run', lab.root)}")
+        with database.connect(lab, read_only=True) as db:
+            rows = table(db, recorded_settings(lab), name, as_of)
+    return exported(rows, name, file_format)
+
+
+def _check_place(lab: Lab, output: Path) -> None:
+    for kept in (lab.inbox, lab.record, lab.derived):
+        if output.resolve().is_relative_to(kept):
+            raise LabError(f"{output}: an export does not belong in the lab's {kept.name}/. Choose another folder.")
+    if not output.parent.is_dir():
+        raise LabError(f"{output}: cannot be written: there is no folder {output.parent}")
+
+
+def _save(output: Path, content: bytes) -> None:
+    from labmu.store import atomic
+
+    try:
+        if output.exists() and not output.is_file():
+            output.write_bytes(content)  # a pipe or device must not be replaced
+        else:
+            atomic.write(output.resolve(), content)
+    except OSError as error:
+        raise LabError(f"{output}: cannot be written: {error.strerror}") from None

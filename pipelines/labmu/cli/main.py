@@ -1,0 +1,54 @@
+"""The `labmu` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from labmu import __version__
+from labmu.cli import backfill, demo, export, init, run, serve
+from labmu.cli.faults import NOTHING_DONE, one_line
+from labmu.cli.terminal import say
+from labmu.lab.errors import LabError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 done; 1 done, but input was refused or a method failed; 2 nothing done.",
+)
+for command in (demo.demo, init.init, run.run, backfill.backfill, export.export, serve.serve):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"labmu {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _labmu(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Measurement uncertainty from a laboratory's control charts and proficiency tests.
+
+    New here? `labmu demo` makes a demonstration lab and its reports.
+    """
+
+
+def main(words: list[str] | None = None) -> None:
+    """Always ends in SystemExit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every console can show µ
+    try:
+        app(words, prog_name="labmu", windows_expand_args=False)
+    except Exception as error:
+        say(str(error) if isinstance(error, LabError) else one_line(error))
+        sys.exit(NOTHING_DONE)

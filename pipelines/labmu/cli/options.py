@@ -1,0 +1,9 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+LabFolder = Annotated[Path, typer.Argument(metavar="LAB", help="The lab's folder.", show_default=False)]
+NoPdf = Annotated[bool, typer.Option("--no-pdf", help="Write reports as HTML only.")]

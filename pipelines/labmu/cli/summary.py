@@ -1,0 +1,141 @@
+"""The closing summary of a run: what was done, what needs attention, and where the reports are."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import polars as pl
+
+from labmu.cli.faults import DONE, DONE_WITH_FAULTS
+from labmu.cli.terminal import command_line
+from labmu.lab.folder import Lab
+from labmu.orchestration import checks
+from labmu.orchestration.outcome import Outcome
+
+FEW = 5  # lines of one sort, and refusals of one file
+FILES = 20
+_FAILURES = {checks.NO_METHOD_FAILS: "could not be evaluated", checks.EVERY_REPORT_IS_ISSUED: "got no report"}
+_STATUSES = {
+    "insufficient": "Too little evidence for a U",
+    "provisional": "U is provisional",
+    "re-evaluating": "U is being re-evaluated after a change",
+}
+
+
+def exit_status(outcome: Outcome) -> int:
+    faulty = any(_rows(outcome, rule) for rule in (checks.NOTHING_IS_REJECTED, *_FAILURES))
+    return DONE_WITH_FAULTS if faulty else DONE
+
+
+def summary(lab: Lab, outcome: Outcome) -> Iterator[str]:
+    yield from _work(lab, outcome)
+    attention = [*_refusals(lab, outcome), *_failures(outcome), *_targets(outcome), *_flags(outcome)]
+    attention += _evidence(outcome)
+    if attention:
+        yield from ["", "Needs attention", *(f"  {line}" for line in attention), ""]
+    elif outcome.refreshed and (outcome.refreshed.evaluated or outcome.refreshed.unchanged):
+        yield "Nothing needs attention."
+    yield from _reports(lab, outcome)
+
+
+def _work(lab: Lab, outcome: Outcome) -> Iterator[str]:
+    def total(name: str) -> int:
+        return sum(getattr(each, name) for each in outcome.ingested)
+
+    if total("files_read"):
+        fates = [f"{total(fate):,} {fate}" for fate in ("stored", "repeats", "skipped", "refused") if total(fate)]
+        rows = _count(total("rows_read"), "row") + (f" ({', '.join(fates)})" if fates else "")
+        yield f"Read {_count(total('files_read'), 'file')} with {rows}."
+    else:
+        yield "Nothing new in the inbox."
+    done = outcome.refreshed
+    if done and (done.evaluated or done.unchanged or done.failures):
+        yield f"As of {outcome.as_of}: {_count(len(done.evaluated), 'method')} evaluated, {done.unchanged} unchanged."
+    else:
+        yield f"There is no method to evaluate yet. Save control results in {lab.inbox / 'qc'}"
+
+
+def _refusals(lab: Lab, outcome: Outcome) -> Iterator[str]:
+    rejected = outcome.offending.get(checks.NOTHING_IS_REJECTED.name, pl.DataFrame())
+    if rejected.is_empty():
+        return
+    yield "Refused, and not used until the file is mended:"
+    files = rejected.partition_by("source_file", maintain_order=True)
+    for rows in files[:FILES]:
+        yield from (f"  {_place(row)}: {row['reason']}" for row in rows.head(FEW).to_dicts())
+        if rows.height > FEW:
+            yield f"  {rows['source_file'][0]}: and {rows.height - FEW:,} more"
+    if len(files) > FILES:
+        yield f"  and more in {_count(len(files) - FILES, 'other file')}"
+    if len(files) > FILES or any(rows.height > FEW for rows in files):
+        yield f"  To list them all: {command_line('export', lab.root, 'rejected')}"
+
+
+def _place(row: dict[str, Any]) -> str:
+    parts = (row["source_file"], row["source_place"], row["source_row"] and f"row {row['source_row']}")
+    return ", ".join(filter(None, parts))
+
+
+def _failures(outcome: Outcome) -> Iterator[str]:
+    for rule, what in _FAILURES.items():
+        yield from (f"{row['method']} {what}: {row['cause']}" for row in _rows(outcome, rule))
+
+
+def _targets(outcome: Outcome) -> Iterator[str]:
+    lines = [
+        f"{_series(row)}: U {row['u_expanded']:.3g} {row['unit']}, target {row['target']:g} {row['unit']}"
+        for row in _rows(outcome, checks.TARGETS_ARE_MET)
+    ]
+    return _section("U misses its target", lines)
+
+
+def _flags(outcome: Outcome) -> Iterator[str]:
+    lines = [
+        f"{row['date']} {', '.join(filter(None, (row['method'], row['analyte'])))}: {row['message']}"
+        for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)
+    ]
+    return _section("Flags that call for action", lines)
+
+
+def _evidence(outcome: Outcome) -> Iterator[str]:
+    rows = _rows(outcome, checks.EVIDENCE_IS_SUFFICIENT)
+    for status, heading in _STATUSES.items():
+        lines = [
+            f"{_series(row)}: {_count(row['n_qc'], 'run')}, {_count(row['n_bias'], 'bias result')}"
+            for row in rows
+            if row["status"] == status
+        ]
+        yield from _section(heading, lines)
+
+
+def _reports(lab: Lab, outcome: Outcome) -> Iterator[str]:
+    if outcome.issued is None:
+        yield f"No reports were asked for. For the figures: {command_line('export', lab.root, 'estimates')}"
+        return
+    lines = [
+        f"{each.method}, as of {each.as_of}, revision {each.number}: {lab.relative(each.pdf or each.html)}"
+        for each in outcome.issued.reports
+    ]
+    yield from _section("Reports issued", lines) if lines else ["No new report was issued."]
+    yield from outcome.issued.notes
+    yield f"All reports: {outcome.index}"
+
+
+def _rows(outcome: Outcome, rule: checks.Rule) -> list[dict[str, Any]]:
+    return outcome.offending.get(rule.name, pl.DataFrame()).to_dicts()
+
+
+def _series(row: dict[str, Any]) -> str:
+    narrowed = (row[name] for name in ("matrix_group", "range") if row[name] != "all")
+    return ", ".join([row["method"], row["analyte"], *narrowed])
+
+
+def _section(heading: str, lines: Sequence[str]) -> Iterator[str]:
+    if lines:
+        yield f"{heading} ({len(lines):,}):"
+        yield from (f"  {line}" for line in lines[:FEW])
+    if len(lines) > FEW:
+        yield f"  and {len(lines) - FEW:,} more"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,116 @@
+"""The assets, from the settings to the index of reports. The work itself is done in the layers below."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import dagster as dg
+
+from labmu.evaluation.nightly import refresh
+from labmu.intake.ingest import ingest, prepare
+from labmu.lab.columns import KINDS, Kind
+from labmu.orchestration import checks, metadata
+from labmu.orchestration.session import Session
+from labmu.reporting.index import write_index
+from labmu.reporting.issue import Issued, backfill_reports, issue_reports
+
+Held = dg.ResourceParam[Session]
+Result = dg.MaterializeResult[Any]
+
+
+@dg.asset(group_name="intake", kinds={"toml"})
+def settings(session: Held) -> Result:
+    """The lab's settings files, read afresh by every run and archived."""
+    prepare(session.db, session.lab, session.settings)
+    return dg.MaterializeResult(metadata={"files": metadata.listed(sorted(session.settings.files))})
+
+
+def _inbox_asset(kind: Kind) -> dg.AssetsDefinition:
+    rule = checks.no_input_is_refused(kind)
+
+    @dg.asset(
+        name=kind.name,
+        deps=[settings],
+        description=f"From inbox/{kind.name}: {kind.meaning}.",
+        group_name="intake",
+        kinds={"polars", "duckdb"},
+        metadata={"dagster/column_schema": metadata.declared_schema(kind)},
+        check_specs=[rule.spec],
+    )
+    def rows(session: Held) -> Result:
+        ingested = ingest(session.db, session.lab, session.settings, kind, session.track)
+        session.outcome.ingested.append(ingested)
+        return dg.MaterializeResult(metadata=asdict(ingested), check_results=[rule.check(session)])
+
+    return rows
+
+
+_EVALUATED = {
+    "control_windows": (
+        "The rolling window of runs of each control, on every date.",
+        ["qc", "materials", "events"],
+    ),
+    "bias_windows": (
+        "The rolling window of proficiency tests, certified controls and spikes of each series, on every date.",
+        ["control_windows", "pt", "spikes"],
+    ),
+    "estimates": (
+        "u(Rw), u(bias), U and its status for each series, as of the run's date.",
+        ["control_windows", "bias_windows", "duplicates"],
+    ),
+    "flags": ("What QA must look at.", ["estimates", "blanks"]),
+}
+
+
+@dg.multi_asset(
+    specs=[
+        dg.AssetSpec(name, deps=deps, description=description, group_name="evaluation", kinds={"duckdb"})
+        for name, (description, deps) in _EVALUATED.items()
+    ],
+    check_specs=[rule.spec for rule in checks.ON_EVALUATION],
+)
+def evaluation(session: Held) -> Iterator[Result | dg.AssetCheckResult]:
+    """Recomputes the methods whose evidence, settings or date call for it; a backfill's method in any case."""
+    force = session.request.period is not None
+    done = refresh(session.db, session.settings, session.as_of, session.methods(), force, session.track)
+    session.outcome.refreshed = done
+    told = {"as_of": str(session.as_of), "methods_evaluated": len(done.evaluated), "methods_unchanged": done.unchanged}
+    for name in _EVALUATED:
+        yield dg.MaterializeResult(asset_key=name, metadata=told | metadata.stored_table(session.db, name))
+    yield from (rule.check(session) for rule in checks.ON_EVALUATION)
+
+
+@dg.asset(
+    deps=["estimates", "flags"],
+    group_name="reporting",
+    kinds={"html", "pdf"},
+    check_specs=[checks.EVERY_REPORT_IS_ISSUED.spec],
+)
+def reports(session: Held) -> Result:
+    """A new revision of each report whose figures changed. An issued report is never overwritten."""
+    issued = session.outcome.issued = _issue(session)
+    told: dict[str, Any] = {"issued": len(issued.reports), "unchanged": issued.unchanged}
+    told |= {"notes": metadata.listed(issued.notes)} if issued.notes else {}
+    told |= {
+        f"{each.method}, {each.as_of}, revision {each.number}": dg.MetadataValue.path(each.pdf or each.html)
+        for each in issued.reports[: metadata.SHOWN_ROWS]
+    }
+    return dg.MaterializeResult(metadata=told, check_results=[checks.EVERY_REPORT_IS_ISSUED.check(session)])
+
+
+def _issue(session: Session) -> Issued:
+    held, methods, request = (session.db, session.lab, session.settings), session.methods(), session.request
+    if request.period and methods:
+        return backfill_reports(*held, methods[0], *request.period, request.pdf, session.track)
+    return issue_reports(*held, session.as_of, methods, request.pdf, session.track)
+
+
+@dg.asset(deps=[reports], group_name="reporting", kinds={"html"})
+def report_index(session: Held) -> Result:
+    """reports/index.html: every method, those needing attention first."""
+    path = session.outcome.index = write_index(session.db, session.lab, session.settings)
+    return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(path)})
+
+
+FIGURES = [settings, *map(_inbox_asset, KINDS.values()), evaluation]
+ASSETS = [*FIGURES, reports, report_index]

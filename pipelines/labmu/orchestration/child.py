@@ -1,0 +1,24 @@
+"""`python -m labmu.orchestration.child MODULE ...` runs that module until standard input closes.
+
+The system closes it when `labmu serve` ends in any way, so even a killed one leaves no daemon behind.
+"""
+
+import os
+import runpy
+import signal
+import sys
+import threading
+
+from labmu.orchestration.children import interrupt_own_family
+
+
+def _end_with_parent(pipe: int) -> None:
+    os.read(pipe, 1)
+    interrupt_own_family()
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
+    threading.Thread(target=_end_with_parent, args=[os.dup(0)], daemon=True).start()
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    runpy.run_module(sys.argv.pop(1), run_name="__main__", alter_sys=True)

@@ -1,0 +1,34 @@
+"""What passes between a run and the command that started it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from labmu.evaluation.nightly import Refreshed
+from labmu.intake.ingest import Ingested
+from labmu.lab.progress import Track, silent
+from labmu.reporting.issue import Issued
+
+
+@dataclass
+class Outcome:
+    """Filled in by the assets, one after another."""
+
+    as_of: date | None = None
+    ingested: list[Ingested] = field(default_factory=list)
+    refreshed: Refreshed | None = None
+    issued: Issued | None = None
+    index: Path | None = None
+    offending: dict[str, pl.DataFrame] = field(default_factory=dict)  # by the name of the rule that they break
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """Who follows a run. Nobody follows a scheduled one, except Dagster's own log."""
+
+    track: Track = silent
+    say: Callable[[str], None] = lambda message: None
+    outcome: Outcome = field(default_factory=Outcome)

@@ -3,15 +3,22 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from labmu.lab.names import key
+from labmu.lab.names import key, tidy
 from labmu.lab.toml_files import Table
+
+
+def _not_blank(name: str) -> str:
+    if not tidy(name):
+        raise ValueError("should not be empty")
+    return name
+
 
 Basis = Literal["relative", "absolute"]
 Rounding = Literal["two-digits", "up"]
 Positive = Annotated[float, Field(gt=0)]
-Name = Annotated[str, Field(min_length=1)]
+Name = Annotated[str, AfterValidator(_not_blank)]
 
 
 class Range(Table):
@@ -82,6 +89,8 @@ class Rules(Table):
 
     @model_validator(mode="after")
     def _each_matrix_has_one_group(self) -> Self:
+        if len({key(group) for group in self.matrix_groups}) < len(self.matrix_groups):
+            raise ValueError("matrix_groups: two groups have the same name")
         seen: dict[str, str] = {}
         for group, matrices in self.matrix_groups.items():
             for matrix in matrices:

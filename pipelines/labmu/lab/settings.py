@@ -1,16 +1,15 @@
 """A lab's settings: `lab.toml` and `methods/*.toml`, read and checked together."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
 
-import tzlocal
 from pydantic import Field, field_validator
 
+from labmu.lab.clock import as_cron, local_zone
 from labmu.lab.errors import SettingsError
 from labmu.lab.folder import Lab
 from labmu.lab.names import key, tidy
@@ -18,11 +17,17 @@ from labmu.lab.rules import Name, Rules
 from labmu.lab.toml_files import Table, checked, parse
 
 
+def _default_zone() -> str:
+    if zone := local_zone():
+        return zone
+    raise SettingsError('lab.toml: timezone: this computer\'s is unclear. Set one, like timezone = "Europe/Berlin".')
+
+
 class LabSettings(Table):
     """`lab.toml`."""
 
     name: Name | None = None
-    timezone: str = Field(default_factory=lambda: tzlocal.get_localzone_name() or "UTC")
+    timezone: str = Field(default_factory=_default_zone)
     schedule: str = "03:30"  # after the hour that daylight saving skips or repeats
     defaults: Rules = Rules()
 
@@ -36,23 +41,27 @@ class LabSettings(Table):
     @field_validator("schedule")
     @classmethod
     def _time_or_cron(cls, schedule: str) -> str:
-        if not re.fullmatch(r"off|([01]?\d|2[0-3]):[0-5]\d|[\w*/,-]+( +[\w*/,-]+){4}", schedule):
-            raise ValueError(f'{schedule!r} is not a time such as "03:30", a cron expression or "off"')
+        as_cron(schedule)
         return schedule
 
     @property
     def cron(self) -> str | None:
         """None when the schedule is off."""
-        if ":" in self.schedule:
-            hour, minute = self.schedule.split(":")
-            return f"{int(minute)} {int(hour)} * * *"
-        return None if self.schedule == "off" else self.schedule
+        return as_cron(self.schedule)
 
 
 class _MethodFile(Rules):
     method: Name | None = None
     description: str | None = None
     analytes: dict[str, dict[str, Any]] = {}  # checked once they are laid over the method's own settings
+
+    @field_validator("analytes")
+    @classmethod
+    def _each_once(cls, analytes: dict[str, Any]) -> dict[str, Any]:
+        names = [tidy(analyte) for analyte in analytes]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"{twice[0]!r} has two tables")
+        return analytes
 
 
 @dataclass(frozen=True)
@@ -75,20 +84,21 @@ class Settings:
 
     @classmethod
     def load(cls, lab: Lab) -> "Settings":
-        paths = [lab.root / "lab.toml", *sorted(lab.root.glob("methods/*")), *sorted(lab.root.glob("profiles/*"))]
-        wanted = [path for path in paths if path.is_file() and path.suffix.lower() == ".toml"]
         try:
-            return cls.parse({lab.relative(p): p.read_bytes() for p in wanted if not p.name.startswith((".", "~"))})
+            return cls.parse({lab.relative(path): path.read_bytes() for path in _settings_files(lab)})
         except OSError as error:
             raise SettingsError(f"{error.filename}: cannot be read: {error.strerror}") from None
 
     @classmethod
     def parse(cls, files: Mapping[str, bytes]) -> "Settings":
         table = parse("lab.toml", files.get("lab.toml", b""))
+        _refuse_misplaced(table)
         lab = checked(LabSettings, table, "lab.toml")
         methods: dict[str, MethodSettings] = {}
         for source in sorted(path for path in files if path.startswith("methods/")):
-            method = _method(source, table.get("defaults", {}) | parse(source, files[source]))
+            if not (own := parse(source, files[source])):
+                continue  # all comments, as `labmu init` writes it
+            method = _method(source, _laid_over(table.get("defaults", {}), own))
             first = methods.setdefault(key(method.name or ""), method)
             if first is not method:
                 raise SettingsError(f"{source}: method: {method.name!r} already has its settings in {first.source}")
@@ -104,6 +114,32 @@ class Settings:
         return self.now().date()
 
 
+def _settings_files(lab: Lab) -> list[Path]:
+    paths = [path for pattern in ("lab.toml*", "methods/*", "profiles/*") for path in sorted(lab.root.glob(pattern))]
+    paths = [path for path in paths if path.is_file() and not path.name.startswith((".", "~"))]
+    for path in paths:
+        if path.name.lower().endswith(".toml.txt"):  # Notepad adds the ending, and Windows hides it
+            raise SettingsError(f"{lab.relative(path)}: would not be read. Rename it to {path.stem}, or remove it.")
+    return [p for p in paths if p.suffix.lower() == ".toml" and (p.parent != lab.root or p.name == "lab.toml")]
+
+
+def _refuse_misplaced(table: dict[str, Any]) -> None:
+    """A right key on the wrong side of `[defaults]`, where the nearest valid key would mislead."""
+    defaults = table.get("defaults")
+    faults = [f"{name}: belongs below the line [defaults]" for name in table if name in Rules.model_fields]
+    if isinstance(defaults, dict):
+        faults += [
+            f"defaults.{n}: belongs above the line [defaults]" for n in defaults if n in LabSettings.model_fields
+        ]
+    if faults:
+        raise SettingsError("\n".join(f"lab.toml: {fault}" for fault in faults))
+
+
+def _laid_over(general: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A target wins over criteria, so an inherited one must give way to criteria set closer to the analyte."""
+    return {name: value for name, value in general.items() if name != "target" or "criteria" not in own} | own
+
+
 def _method(source: str, table: dict[str, Any]) -> MethodSettings:
     file = checked(_MethodFile, table, source)
     shared = {name: value for name, value in table.items() if name in Rules.model_fields}
@@ -113,7 +149,7 @@ def _method(source: str, table: dict[str, Any]) -> MethodSettings:
         description=file.description,
         source=source,
         analytes={
-            tidy(analyte): checked(Rules, shared | own, source, under=f"analytes.{analyte}")
+            tidy(analyte): checked(Rules, _laid_over(shared, own), source, under=f"analytes.{analyte}")
             for analyte, own in file.analytes.items()
         },
     )

@@ -1,6 +1,7 @@
 """The 17 PCDD/F congeners and 12 dioxin-like PCBs in egg, by GC-HRMS, a batch every other week."""
 
 from collections.abc import Iterator
+from math import cbrt
 from random import Random
 
 from labmu.lab.demo.simulation import Row, ages, lot, lot_events, off_by, operator, scatter, shown
@@ -67,7 +68,7 @@ def files() -> dict[str, list[Row]]:
 
 def _sd_pct(name: str) -> float:
     """From 8 % near the LOQ to 4 % for the most abundant PCBs."""
-    return 4 + 2 * LEVELS[name] ** -0.33
+    return 4 + 2 / cbrt(LEVELS[name])
 
 
 def _bias_pct(name: str) -> float:

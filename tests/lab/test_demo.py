@@ -1,0 +1,86 @@
+"""The demonstration lab holds what its README promises."""
+
+from collections import Counter
+from datetime import date
+from statistics import mean
+
+import polars as pl
+import pytest
+
+from labmu.lab.demo import write_demo
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labs import evaluated, write_lab
+
+FRIDAY = date(2025, 6, 13)
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    root = tmp_path_factory.mktemp("demo")
+    write_demo(root, FRIDAY)
+    return evaluated(Lab.open(root), FRIDAY)
+
+
+def rows(lab, name):
+    path = lab.inbox / name
+    return pl.read_csv(path, try_parse_dates=True, infer_schema_length=None)
+
+
+def test_another_day_moves_only_the_dates_and_none_falls_on_a_weekend(demo, tmp_path):
+    monday = date(2028, 2, 28)
+    write_demo(tmp_path, monday)
+    names = [path.relative_to(demo.lab.inbox) for path in demo.lab.inbox.rglob("*.csv")]
+    for name in names:
+        assert (
+            rows(Lab(tmp_path), name).drop("date", strict=False).equals(rows(demo.lab, name).drop("date", strict=False))
+        )
+    days = rows(Lab(tmp_path), "qc/ammonium.csv")["date"]
+    assert (days.min().year, days.max(), days.dt.weekday().max()) == (2025, monday, 5)
+
+
+def test_it_is_not_mixed_into_a_real_lab(tmp_path):
+    write_lab(tmp_path, qc=[{"value": 1}])
+    with pytest.raises(LabError, match="already holds a lab"):
+        write_demo(tmp_path, FRIDAY)
+    assert [path.name for path in tmp_path.rglob("*.*")] == ["qc.csv"]
+
+
+def test_nothing_is_refused_and_no_method_fails(demo):
+    assert (demo.table("rejected"), demo.refreshed.failures) == ([], {})
+
+
+def test_only_the_planted_series_are_unfit_or_miss_their_target(demo):
+    estimates = demo.table("estimates")
+    assert len(estimates) == 2 + 7 + 29
+    unfit = {row["analyte"]: row["status"] for row in estimates if row["status"] != "established"}
+    assert unfit == {"Hg": "re-evaluating", "Sb": "provisional"}
+    assert [row["analyte"] for row in estimates if row["u_expanded"] > row["target"]] == ["Cd"]
+
+
+def test_the_outlier_and_the_bad_batch_are_flagged(demo):
+    flagged = Counter((row["method"], str(row["date"])[:10]) for row in demo.table("flags") if row["kind"] == "outlier")
+    assert flagged["Ammonium in water", "2025-06-10"] == 1
+    assert flagged["Dioxins and PCBs in egg", "2025-04-30"] == 29
+
+
+def test_one_blank_is_above_its_loq(demo):
+    assert [(row["batch"], row["value"]) for row in demo.table("blanks") if row["value"] > row["loq"]] == [
+        ("N0256", 7.9)
+    ]
+
+
+def test_one_pt_result_has_a_z_beyond_2(demo):
+    scores = {
+        (row["analyte"], row["round"]): 100 * (row["value"] / row["assigned_value"] - 1) / row["sigma_pt_pct"]
+        for row in demo.table("pt")
+    }
+    assert {place: round(z, 1) for place, z in scores.items() if abs(z) > 2} == {("Ni", "Metals 13B"): 3.2}
+
+
+def test_lead_shifts_with_its_new_lot_and_copper_drifts(demo):
+    controls = rows(demo.lab, "qc/metals.csv").filter(instrument="ICP-MS-2")
+    before, after = (controls.filter(analyte="Pb", standard_lot=lot)["value"] for lot in ("MIX-03", "PB-01"))
+    assert mean(after) / mean(before) == pytest.approx(1.06, abs=0.015)
+    copper = controls.filter(analyte="Cu")["value"].tail(10).to_list()
+    assert copper == sorted(copper, reverse=True)

@@ -1,0 +1,69 @@
+"""The README and the settings page say what the product does."""
+
+import re
+from math import hypot, sqrt
+from pathlib import Path
+
+import pytest
+
+from labmu.lab.folder import Lab
+from labmu.lab.rules import Component, Criteria, Range, Rules
+from labmu.lab.settings import LabSettings, Settings, _MethodFile
+from labmu.lab.starter import write_starter
+from labs import evaluated
+
+CHECKOUT = Path(__file__).parents[2]
+README = (CHECKOUT / "README.md").read_text("utf-8")
+SETTINGS_PAGE = (CHECKOUT / "docs" / "settings.md").read_text("utf-8")
+
+
+def documented(heading):
+    """The keys and defaults in the table of one section."""
+    section = SETTINGS_PAGE.split(f"## {heading}\n")[1].split("\n## ")[0]
+    return dict(re.findall(r"(?m)^\| `(\w+)` \| (.*?) \|", section))
+
+
+@pytest.mark.parametrize(
+    ("heading", "keys"),
+    [
+        ("The lab", set(LabSettings.model_fields)),
+        ("A method", set(_MethodFile.model_fields) - set(Rules.model_fields)),
+        ("Evaluation", set(Rules.model_fields)),
+        ("Ranges", set(Range.model_fields)),
+        ("Components", set(Component.model_fields)),
+        ("Criteria", set(Criteria.model_fields)),
+    ],
+)
+def test_every_setting_is_on_the_page_and_no_other(heading, keys):
+    assert set(documented(heading)) == keys
+
+
+def test_the_defaults_on_the_page_are_the_real_ones():
+    shown = {name: text.strip("`") for name, text in documented("Evaluation").items() if text.startswith("`")}
+    text = "\n".join(["[defaults]", *(f"{name} = {value}" for name, value in shown.items())])
+    defaults = Settings.parse({"lab.toml": text.encode()}).lab.defaults
+    assert defaults.model_dump(include=set(shown)) == {name: value for name, value in Rules() if value}
+
+
+def test_the_examples_on_the_page_are_valid():
+    examples = dict(re.findall(r"```toml\n# (\S+)\n(.*?)```", SETTINGS_PAGE, re.DOTALL))
+    settings = Settings.parse({name: text.encode() for name, text in examples.items()})
+    assert len(settings.methods) + 1 == SETTINGS_PAGE.count("```toml")
+
+
+def test_the_readmes_first_report(tmp_path):
+    write_starter(tmp_path)
+    for name, text in re.findall(r"`my-lab/(inbox/\S+)`[^`]*```csv\n(.*?)```", README, re.DOTALL):
+        (tmp_path / name).write_text(text, "utf-8")
+    (estimate,) = evaluated(Lab.open(tmp_path), "2027-01-01").table("estimates")
+    # By hand: the ten results have a mean of 10.2 and squared deviations that sum to 0.60.
+    s_pct = 100 * sqrt(0.60 / 9) / 10.2
+    assert estimate["u_expanded"] == pytest.approx(2 * hypot(s_pct, 2.0, 1.0, s_pct / sqrt(10)))
+    assert (estimate["status"], estimate["u_reported"]) == ("established", 6.9)
+    assert "U = 6.9 %" in README
+
+
+def test_the_readme_links_every_page_and_nothing_that_is_missing():
+    links = {link for link in re.findall(r"\]\(([^)#]+)", README) if "://" not in link}
+    assert {f"docs/{page.name}" for page in (CHECKOUT / "docs").glob("*.md")} <= links
+    assert [link for link in links if not (CHECKOUT / link).exists()] == []

@@ -1,6 +1,7 @@
 """Parsed columns, put together in the shape that the store keeps."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import polars as pl
 
@@ -22,7 +23,7 @@ def typed_rows(table: Table, parsed: Mapping[str, Parsed]) -> pl.DataFrame:
         columns["source_place"] = pl.repeat(table.place, height, eager=True)
     return pl.DataFrame(
         {
-            name: columns[name] if name in columns else pl.Series(dtype=dtype).clear(height)
+            name: columns[name] if name in columns else _nulls(dtype, height)
             for name, dtype in row_schema(table.kind).items()
         }
     )
@@ -36,13 +37,14 @@ def _qualifiers(table: Table, parsed: Mapping[str, Parsed]) -> dict[str, pl.Seri
     empty = pl.any_horizontal(column.values.is_null() for column in lacking.values())
     if "recovery_pct" in parsed:
         empty &= pl.lit(parsed["recovery_pct"].values.is_null())
-    qualifier, limit = pl.when(empty).then(pl.lit("empty")), pl.lit(None, pl.Float64)
-    columns = {"qualifier": qualifier.otherwise(None), "censored_at": limit}
+    qualifier, limit = pl.when(empty).then(pl.lit("empty")).otherwise(None), pl.lit(None, pl.Float64)
     for name, column in reversed(lacking.items()):
         signs = looked_up(table.cells[name], {text: each[0] for text, each in column.censored.items()}, pl.String())
         limits = looked_up(table.cells[name], {text: each[1] for text, each in column.censored.items()}, pl.Float64())
-        columns = {
-            "qualifier": pl.coalesce(signs, columns["qualifier"]),
-            "censored_at": pl.when(signs.is_not_null()).then(limits).otherwise(columns["censored_at"]),
-        }
-    return pl.select(**columns).to_dict()
+        qualifier, limit = pl.coalesce(signs, qualifier), pl.when(signs.is_not_null()).then(limits).otherwise(limit)
+    return pl.select(qualifier=qualifier, censored_at=limit).to_dict()
+
+
+@lru_cache(maxsize=8)  # a file lacks many columns, and making each anew is a quarter of a small file's time
+def _nulls(dtype: pl.DataType, height: int) -> pl.Series:
+    return pl.Series(dtype=dtype).clear(height)

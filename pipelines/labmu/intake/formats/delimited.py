@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from labmu.intake.grid import Grid, UnreadableError
 
 MAX_COLUMNS = 2000
 _NOTES = ("comma-separated text, UTF-8",)
+_ROW_CELL = re.compile(r"(^|,)\d[\d.: T-]*,")  # a whole cell that is a number or a date
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b',"\r\n'))
 
 
@@ -47,15 +49,7 @@ def _regular(content: bytes) -> Grid | None:
 
 def _irregular(text: str) -> Grid:
     """Quotes, blank lines or ragged rows: each record is numbered by the line on which it starts."""
-    reader = csv.reader(io.StringIO(text, newline=""), strict=True, skipinitialspace=True)
-    records: dict[int, list[str]] = {}
-    line = 1
-    try:
-        for record in reader:
-            records[line] = record
-            line = reader.line_num + 1
-    except csv.Error:
-        raise UnreadableError(f"line {line} has a quotation mark that is misplaced or never closed") from None
+    records = _records(io.StringIO(text, newline="").readlines())
     widths = {line: len(record) for line, record in records.items()}
     width = max([1, *widths.values()])
     if width > MAX_COLUMNS:
@@ -68,6 +62,26 @@ def _irregular(text: str) -> Grid:
         widths=widths if len(set(widths.values())) > 1 else {},
         notes=_NOTES,
     )
+
+
+def _records(lines: list[str]) -> dict[int, list[str]]:
+    reader = csv.reader(lines, strict=True, skipinitialspace=True)
+    records, start = {}, 0
+    try:
+        for record in reader:
+            if reader.line_num > start + 1 and _swallows_rows(lines[start : reader.line_num], len(record)):
+                raise csv.Error
+            records[start + 1], start = record, reader.line_num
+    except csv.Error as error:
+        fault = "a cell that is too long, or " * ("limit" in str(error))
+        cause = f"line {start + 1} has {fault}a quotation mark that is misplaced or never closed"
+        raise UnreadableError(cause) from None
+    return records
+
+
+def _swallows_rows(lines: list[str], width: int) -> bool:
+    """Two stray quotation marks, such as ditto marks, would turn the rows between them into one cell."""
+    return any(line.count(",") >= width - 1 and _ROW_CELL.search(line) for line in lines[1:])
 
 
 def _schema(width: int) -> dict[str, pl.DataType]:

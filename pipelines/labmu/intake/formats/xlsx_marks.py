@@ -1,13 +1,19 @@
 """Cells that fastexcel would misreport: errors and uncalculated formulas (as empty), and 95 % (as 0.95)."""
 
+import math
 import posixpath
 import re
 from decimal import Decimal
 from xml.etree.ElementTree import Element, fromstring
 from zipfile import ZipFile
 
+from labmu.intake.grid import UnreadableError
+
 Marks = dict[int, dict[int, str]]  # the text that a person sees, by column and row, both counted from 0
 
+MAX_CELLS = 30_000_000
+_FILLED_CELL = re.compile(rb'c r="([A-Z]+)(\d+)"[^>/]*>')
+_DIMENSION = re.compile(rb'dimension ref="\w+:([A-Z]+)(\d+)"')
 _BUILT_IN_PERCENT = {"9", "10"}  # ECMA-376 number formats 0% and 0.00%
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|[<:]f[ >/]""")
@@ -19,8 +25,23 @@ def marks(archive: ZipFile) -> dict[str, Marks]:
     found = {}
     for name, part in _worksheets(archive).items():
         xml = archive.read(part)
+        _check_extent(name, xml)
         found[name] = _sheet_marks(fromstring(xml), percent) if percent or _ERROR_OR_FORMULA.search(xml) else {}
     return found
+
+
+def _check_extent(name: str, xml: bytes) -> None:
+    """fastexcel allocates the whole rectangle, so one stray cell in the far corner would end the process."""
+    if 0 < math.prod(_extent(_DIMENSION.findall(xml[:4096]))) <= MAX_CELLS:
+        return
+    height, width = _extent(_FILLED_CELL.findall(xml))  # the declared size also counts cells that are only formatted
+    if height * width > MAX_CELLS:
+        raise UnreadableError(f"sheet {name} spans {height} rows and {width} columns. Delete its stray cells.")
+
+
+def _extent(cells: list[tuple[bytes, bytes]]) -> tuple[int, int]:
+    widths = (_column(letters.decode()) + 1 for letters in {letters for letters, _ in cells})
+    return max((int(row) for _, row in cells), default=0), max(widths, default=0)
 
 
 def _worksheets(archive: ZipFile) -> dict[str, str]:

@@ -33,10 +33,13 @@ def attempt(texts: Iterable[str | None], parse: Callable[[str], T]) -> tuple[dic
 
 
 def by_distinct(texts: pl.Series, parse: Callable[[str], Any], dtype: pl.DataType) -> Parsed:
-    distinct = texts.drop_nulls().unique().to_list() if texts.has_nulls() else texts.unique().to_list()
+    constant = len(texts) > 0 and not texts.has_nulls() and (texts == texts[0]).all()  # far cheaper than hashing
+    distinct = [texts[0]] if constant else texts.unique().to_list()
     meanings, faults = attempt(distinct, parse)
     if all(meanings.get(text) == text for text in distinct) and dtype == pl.String:
         return Parsed(texts)
+    if constant:
+        return Parsed(pl.Series(texts.name, [meanings.get(texts[0])], dtype).new_from_index(0, len(texts)), faults)
     return Parsed(looked_up(texts, meanings, dtype), faults)
 
 

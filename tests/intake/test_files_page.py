@@ -1,0 +1,33 @@
+"""docs/files.md says what the reader does."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from labmu.intake.units import parse_unit
+from labmu.lab.columns import KINDS
+
+PAGE = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
+def test_the_column_tables_are_the_declared_columns(kind):
+    section = PAGE.split(f"### {kind.name}\n")[1].split("\n#")[0]
+    expected = [f"| `{c.name}` | {'yes' if c.required else ''} | {c.type} | {c.meaning} |" for c in kind.columns]
+    assert re.findall(r"^\| `.*", section, re.MULTILINE) == expected
+
+
+def test_the_example_is_read(reading):
+    rows = reading(PAGE.split("```csv\n")[1].split("```")[0]).tables["qc"]
+    assert rows.select("value", "censored_at").rows() == [(203.1, None), (198.4, None), (None, 2)]
+
+
+def test_the_units_table():
+    lines = re.findall(r"^\| `.*", PAGE.split("## Units")[1].split("\n#")[0], re.MULTILINE)
+    assert lines
+    for line in lines:
+        first, *others = map(parse_unit, re.findall("`(.+?)`", line))
+        for other in others:
+            assert (other == first) == ("the same unit" in line)
+            assert ((other.dimension, other.basis) != (first.dimension, first.basis)) == ("never" in line)

@@ -1,0 +1,121 @@
+"""Open the lab's database, at this release's schema."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.lab.shipped import shipped
+from labmu.store.queries import Database
+from labmu.store.views import create_views
+
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "storage_compatibility_version": "v1.4.0",  # so that an update of DuckDB does not change the file's format
+    "memory_limit": "1GB",
+    "checkpoint_threshold": "256MB",  # a first load would otherwise rewrite its last row group every few files
+}
+_open: dict[Path, Database] = {}
+
+
+@contextmanager
+def connect(lab: Lab, read_only: bool = False) -> Iterator[Database]:
+    """The lab's database, made or migrated if need be. The caller holds the lock."""
+    with connect_file(lab.database, read_only) as db:
+        yield db
+
+
+@contextmanager
+def connect_file(path: Path, read_only: bool = False) -> Iterator[Database]:
+    """The same for a database elsewhere, such as one into which a part of the record is replayed."""
+    nested = path in _open  # DuckDB lets a process open a file in one mode only
+    with closing(_open[path].cursor() if nested else _migrated(path, read_only)) as db:
+        _open.setdefault(path, db)
+        try:
+            db.execute("set enable_progress_bar = false")
+            create_views(db)
+            yield db
+        except duckdb.Error as error:
+            if _is_damage(error):
+                raise _unusable(path, error) from error
+            raise
+        finally:
+            if not nested:
+                del _open[path]
+
+
+@contextmanager
+def transaction(db: Database) -> Iterator[None]:
+    db.begin()
+    try:
+        yield
+    except BaseException:
+        with suppress(duckdb.Error):  # the first error is the one to tell
+            db.rollback()
+        raise
+    db.commit()
+
+
+def migrations() -> dict[int, Path]:
+    return {int(path.name.split("_")[0]): path for path in sorted((shipped("sql") / "migrations").glob("*.sql"))}
+
+
+def _migrated(path: Path, read_only: bool) -> Database:
+    known, done = migrations(), _migrations_done(path)
+    if done - known.keys():
+        raise _newer(path, f"its schema is number {max(done)}, and this release knows {max(known)}")
+    if due := sorted(known.keys() - done):
+        with closing(_opened(path, read_only=False)) as db:
+            for number in due:
+                with transaction(db):
+                    db.execute(known[number].read_text(encoding="utf-8"))
+                    db.execute("insert into schema_migrations values (?, ?)", [number, known[number].stem])
+    return _opened(path, read_only)
+
+
+def _migrations_done(path: Path) -> set[int]:
+    """Looked up read-only: opening a newer release's database to write could already change it."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)  # of a database that was deleted
+        return set()
+    with closing(_opened(path, read_only=True)) as db:
+        try:
+            return {number for (number,) in db.execute("select number from schema_migrations").fetchall()}
+        except duckdb.CatalogException:
+            return set()
+        except duckdb.Error as error:
+            raise _unusable(path, error) from error
+
+
+def _opened(path: Path, read_only: bool) -> Database:
+    try:
+        return duckdb.connect(path, read_only=read_only, config=_CONFIG)
+    except duckdb.Error as error:
+        cause = str(error).lower()
+        if any(sign in cause for sign in ("set lock", "another process", "different configuration")):
+            raise LabError(f"{path} is open in another program. Close that, then try again.") from error
+        if "permission denied" in cause or "read-only file system" in cause:
+            raise LabError(f"{path} cannot be opened: labmu must be able to read and write it.") from error
+        if "newer version of duckdb" in cause:
+            raise _newer(path, "this release cannot read its file format") from error
+        raise _unusable(path, error) from error
+
+
+def _is_damage(error: duckdb.Error) -> bool:
+    return isinstance(error, duckdb.SerializationException) or "corrupt database" in str(error).lower()
+
+
+def _newer(path: Path, sign: str) -> LabError:
+    return LabError(f"{path} was written by a newer release of labmu: {sign}. It is untouched. Update labmu.")
+
+
+def _unusable(path: Path, error: duckdb.Error) -> LabError:
+    return LabError(
+        f"{path} is damaged ({str(error).splitlines()[0]}). Delete that file and run labmu again: "
+        "it is made anew from record/, and nothing is lost."
+    )

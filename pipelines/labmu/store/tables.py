@@ -1,0 +1,75 @@
+"""Move rows between polars and the store's tables."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from labmu.lab.columns import Kind
+from labmu.store import identity
+from labmu.store.matching import days_apart
+from labmu.store.queries import Database, query
+
+
+def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
+    if not rows.is_empty():
+        with _registered(db, rows):
+            db.execute(f"insert into {table} by name select * from incoming")
+
+
+def rows_of(db: Database, kind: Kind, file_id: int) -> pl.DataFrame:
+    rows = db.execute(f"select * from stored_{kind.name} where file_id = {file_id}").pl()
+    return rows.select(list(identity.stored_schema(kind))).sort("ordinal")
+
+
+def spans_of(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows of `file_spans` for one file's rows."""
+    day = pl.col("date").dt.date() if "date" in kind.names else pl.lit(datetime.min.date())
+    method = pl.col("method") if "method" in kind.names else pl.lit(None, pl.String)
+    plain = rows.select("file_id", scope=identity.scope(kind), day=day, method=method)
+    spans = plain.group_by("file_id", "scope").agg(
+        pl.col("method").min(), first_day=pl.col("day").min(), last_day=pl.col("day").max()
+    )
+    return spans.with_columns(kind=pl.lit(kind.name))
+
+
+def rows_near(db: Database, kind: Kind, spans: pl.DataFrame) -> pl.DataFrame | None:
+    """Other files' rows on which a file with these spans may bear, repeats left out; None if no file comes near."""
+    with _registered(db, spans):
+        found = db.execute(query("store/overlaps"), {"days": days_apart(kind)}).fetchall()
+    if not found:
+        return None
+    file_ids, scopes, first_days, last_days = zip(*found, strict=True)
+    where = f"{of_files(file_ids)} and list_contains($scopes, {identity.scope(kind)})"
+    values: dict[str, object] = {"scopes": sorted(set(scopes))}
+    if "date" in kind.names:
+        where += ' and "date" >= $start and "date" < $end'
+        values |= {"start": min(first_days), "end": max(last_days) + timedelta(1)}
+    displaced = f"select file_id, ordinal from displaced_rows where kind = '{kind.name}' and {of_files(file_ids)}"
+    where += f" and (live or (file_id, ordinal) in ({displaced}))"
+    rows = db.execute(f"select * from stored_{kind.name} where {where}", values).pl()
+    return None if rows.is_empty() else rows.select(list(identity.stored_schema(kind))).sort("file_id", "ordinal")
+
+
+def set_live(db: Database, kind: Kind, rows: pl.DataFrame, live: bool) -> None:
+    """`rows` has file_id and ordinal."""
+    if not rows.is_empty():
+        with _registered(db, rows):
+            db.execute(
+                f"update stored_{kind.name} set live = {live} where {of_files(rows['file_id'].unique())} "
+                "and (file_id, ordinal) in (select file_id, ordinal from incoming)"
+            )
+
+
+def of_files(file_ids: Iterable[int], column: str = "file_id") -> str:
+    """A condition in SQL. Its plain bounds let DuckDB pass over the other files' row groups unread."""
+    ids = sorted(set(file_ids))
+    return f"{column} between {ids[0]} and {ids[-1]} and {column} in ({', '.join(map(str, ids))})"
+
+
+@contextmanager
+def _registered(db: Database, rows: pl.DataFrame) -> Iterator[None]:
+    db.register("incoming", rows.to_arrow(compat_level=pl.CompatLevel.newest()))
+    yield  # after an error the rollback takes the name away, and unregistering would only hide the cause
+    db.unregister("incoming")

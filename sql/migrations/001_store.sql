@@ -1,0 +1,250 @@
+-- The store: all that is derived from the record of input. The views of sql/store/ are what others read.
+
+-- One row per migration done.
+create table schema_migrations (number integer primary key, name varchar not null);
+
+-- One row per file version on record. file_id is the number of its entry in record/files.jsonl.
+create table file_versions (
+    file_id bigint not null,
+    entry_hash varchar not null,
+    recorded_at timestamp not null,  -- UTC
+    kind varchar not null,
+    source_file varchar not null,
+    sha256 varchar not null,
+    saved double not null,  -- modification time, in seconds since 1970
+    latest_day date not null,
+    stamp varchar not null,  -- of the reader and the settings it was read with
+    rows_read bigint not null,
+    accepted bigint not null,
+    skipped bigint not null,
+    refused_whole boolean not null,
+    notes varchar[] not null
+);
+
+-- One row per version in force, kind and method (for certificates: material). Only files that overlap are compared.
+create table file_spans (
+    file_id bigint not null,
+    kind varchar not null,
+    scope varchar not null,
+    method varchar,
+    first_day date not null,
+    last_day date not null
+);
+
+-- One row per file and earlier file whose rows it repeats or corrects.
+create table file_links (
+    kind varchar not null, judged_file bigint not null, met_file bigint not null, repeats bigint not null
+);
+
+-- One row per stored row that counted until judged_file came.
+create table displaced_rows (
+    kind varchar not null, judged_file bigint not null, file_id bigint not null, ordinal bigint not null
+);
+
+-- One row per correction. It goes when judged_file does; one between two versions of a file has none, and stays.
+create table replaced_rows (
+    kind varchar not null,
+    judged_file bigint,
+    date timestamp,
+    method_key varchar,
+    analyte varchar,
+    material varchar,
+    batch varchar,
+    old_value double,
+    new_value double,
+    unit varchar,
+    changed varchar,
+    old_file_id bigint not null,
+    old_row bigint,
+    new_file_id bigint,
+    new_row bigint
+);
+
+-- One row per refused row or file of any version.
+create table refused_rows (
+    file_id bigint not null, source_row bigint, source_place varchar, method_key varchar, reason varchar not null
+);
+
+-- What the last scan of the inbox saw, a row per path: files, files it could not read, and files no longer there.
+create table inbox_files (kind varchar, source_file varchar not null, signature varchar, sha256 varchar);
+create table inbox_faults (kind varchar, source_file varchar not null, reason varchar not null);
+create table gone_files (kind varchar not null, source_file varchar not null);
+
+-- stored_KIND: one row per accepted row of a version in force. After the reader's columns come
+--   unit_key, unit_scale   units with one key convert by the ratio of their scales
+--   file_id, ordinal       the version, and the row's number among its accepted rows
+--   since_file             the version that first said this; the later statement wins a conflict
+--   occurrence             tells equal results apart in their result_id
+--   live                   false for a repeat and for a replaced row
+
+create table stored_qc (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    material varchar,
+    value double,
+    unit varchar,
+    batch varchar,
+    matrix varchar,
+    instrument varchar,
+    standard_lot varchar,
+    operator varchar,
+    method_key varchar,
+    material_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_materials (
+    material varchar,
+    analyte varchar,
+    unit varchar,
+    reference_value double,
+    expanded_uncertainty double,
+    coverage_factor double,
+    target_sd double,
+    target_sd_pct double,
+    material_key varchar,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_pt (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    value double,
+    assigned_value double,
+    unit varchar,
+    round varchar,
+    provider varchar,
+    matrix varchar,
+    assigned_standard_uncertainty double,
+    assigned_expanded_uncertainty double,
+    coverage_factor double,
+    reproducibility_sd double,
+    reproducibility_sd_pct double,
+    n_labs bigint,
+    robust boolean,
+    sigma_pt double,
+    sigma_pt_pct double,
+    reported_expanded_uncertainty double,
+    method_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_blanks (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    value double,
+    unit varchar,
+    batch varchar,
+    loq double,
+    method_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_duplicates (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    value_1 double,
+    value_2 double,
+    unit varchar,
+    sample varchar,
+    matrix varchar,
+    method_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_spikes (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    unit varchar,
+    value double,
+    added double,
+    recovery_pct double,
+    sample varchar,
+    matrix varchar,
+    native_value double,
+    added_standard_uncertainty_pct double,
+    method_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_events (
+    date timestamp,
+    method varchar,
+    factor varchar,
+    analyte varchar,
+    restart boolean,
+    note varchar,
+    method_key varchar,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);

@@ -11,7 +11,7 @@ PIP_INSTALL = $(if $(UV),$(UV) pip install --compile-bytecode --python $(BIN)/py
 
 # The first call makes the demonstration lab; later calls run it again.
 demo: $(INSTALLED)
-	$(BIN)/labmu $(if $(wildcard $(LAB)/inbox),run,demo) "$(LAB)"
+	$(BIN)/labmu demo "$(LAB)"
 
 install: $(INSTALLED)
 

@@ -50,6 +50,7 @@ def _content(lab: Lab, name: str, as_of: date | None, file_format: Format) -> by
     from labmu.evaluation.tables import TABLES, table
     from labmu.reporting.exports import exported
     from labmu.store import database, lock
+    from labmu.store.queries import frame
     from labmu.store.record import recorded_settings
 
     if name not in TABLES:
@@ -59,6 +60,8 @@ def _content(lab: Lab, name: str, as_of: date | None, file_format: Format) -> by
             raise LabError(f"There is nothing to export before the first run: {command_line('run', lab.root)}")
         with database.connect(lab, read_only=True) as db:
             rows = table(db, recorded_settings(lab), name, as_of)
+            for method, cause in frame(db, "checks/no_method_fails").rows():
+                say(f"{method} could not be evaluated, so it has no estimates or flags: {cause}")
     return exported(rows, name, file_format)
 
 

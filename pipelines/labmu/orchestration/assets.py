@@ -21,7 +21,7 @@ Result = dg.MaterializeResult[Any]
 @dg.asset(group_name="intake", kinds={"toml"})
 def settings(session: Held) -> Result:
     """The lab's settings files, read afresh by every run and archived."""
-    prepare(session.db, session.lab, session.settings)
+    prepare(session.db, session.lab, session.settings, session.track)
     return dg.MaterializeResult(metadata={"files": metadata.listed(sorted(session.settings.files))})
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import dagster as dg
 import polars as pl
 
+from labmu.evaluation.stored import method_names
 from labmu.evaluation.tables import table
 from labmu.lab.columns import Kind
 from labmu.orchestration.metadata import first_rows
@@ -51,7 +52,7 @@ def no_input_is_refused(kind: Kind) -> Rule:
 
 def _unissued(session: Session) -> pl.DataFrame:
     failures = session.outcome.issued.failures if session.outcome.issued else {}
-    names = dict(frame(session.db, "checks/method_names").iter_rows())
+    names = method_names(session.db)
     rows = [(names.get(key, key), cause) for key, cause in failures.items()]
     return pl.DataFrame(rows, {"method": pl.String, "cause": pl.String}, orient="row")
 

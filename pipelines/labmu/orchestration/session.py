@@ -10,6 +10,7 @@ from labmu.evaluation.nightly import latest_as_of, method_key
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track
 from labmu.lab.settings import Settings
+from labmu.orchestration.lookahead import require_method
 from labmu.orchestration.outcome import Outcome, Watcher
 from labmu.orchestration.request import WAITING, Request
 from labmu.store import database, lock
@@ -53,6 +54,8 @@ def session_resource(lab: Lab, watcher: Watcher | None = None) -> dg.ResourceDef
         with lock.held(lab, on_wait):
             settings = Settings.load(lab)  # after the wait, during which they may have been edited
             with database.connect(lab) as db:
+                if request.method is not None:
+                    require_method(db, lab, settings, request.method)
                 # A backfill mends the past; it does not move the lab's present date.
                 as_of = request.as_of or (latest_as_of(db) if request.period else None) or settings.today()
                 following.outcome.as_of = as_of

@@ -3,7 +3,6 @@
 import io
 from datetime import date, datetime, time
 from typing import Any
-from xml.sax.saxutils import escape
 
 import polars as pl
 import polars.selectors as cs
@@ -79,8 +78,6 @@ def _fill(sheet: Any, rows: pl.DataFrame, styles: dict[str, Any]) -> None:
 
 
 def _cell_text(text: str) -> str:
-    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would copy this into the sheet as markup
-        text = f"<r><t>{escape(text)}</t></r>"
     if len(text) > _CELL_CHARACTERS:
         raise LabError(f"The text that begins {text[:40]!r} is too long for a cell in Excel. Export as CSV or JSON.")
     return text

@@ -1,5 +1,0 @@
--- One row per method on record.
-select
-    method_key,
-    method
-from methods

@@ -1,6 +1,6 @@
 """Run the queries in `sql/`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -18,12 +18,16 @@ def query(name: str) -> str:
     return (shipped("sql") / f"{name}.sql").read_text(encoding="utf-8")
 
 
+def fetch(db: Database, sql: str, parameters: Mapping[str, Any] | Sequence[Any] | None = None) -> pl.DataFrame:
+    return pl.DataFrame(db.execute(sql, parameters).to_arrow_table())
+
+
 def frame(db: Database, name: str, parameters: Mapping[str, Any] | None = None, **inputs: pl.DataFrame) -> pl.DataFrame:
     """The result of `sql/NAME.sql`, which sees each of `inputs` as a table of that name."""
     for table, rows in inputs.items():
         db.register(table, rows.to_arrow())
     try:
-        return db.execute(query(name), parameters).pl()
+        return fetch(db, query(name), parameters)
     finally:
         for table in inputs:
             db.unregister(table)

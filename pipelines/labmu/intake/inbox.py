@@ -18,7 +18,7 @@ from labmu.store.queries import Database, query
 from labmu.store.record import Version
 from labmu.store.results import SAME_TIME
 
-_NEXT_RUN = "It will be read on the next run."
+_NEXT_RUN = "It will be read on the next run"
 
 
 @dataclass
@@ -45,7 +45,8 @@ def scan(db: Database, lab: Lab, kind: Kind) -> Scan:
 def scan_outside(lab: Lab) -> Scan:
     """Files in no kind's folder: nothing says what they hold."""
     found = Scan(None)
-    reason = f"The file is in none of the folders that are read. Move it to one of: {', '.join(f'inbox/{k}' for k in KINDS)}."
+    folders = ", ".join(f"inbox/{name}" for name in KINDS)
+    reason = f"the file is in none of the folders that are read. Move it to one of: {folders}"
     for entry in _entries(lab, lab.inbox, found):
         if _kind_of(entry) is None:
             for path in _files(lab, entry, found):
@@ -77,19 +78,19 @@ def _look(lab: Lab, path: Path, kind: Kind, found: Scan, sha256: str | None, sig
     name = _shown(lab, path)
     found.present[name] = None
     if name != lab.relative(path):
-        found.faults[name] = "The file's name is not valid text on this system. Rename the file."
+        found.faults[name] = "the file's name is not valid text on this system. Rename the file"
         return
     try:
         now, status = time.time(), path.stat()
         if not stat.S_ISREG(status.st_mode):
-            found.faults[name] = "This is not an ordinary file."
+            found.faults[name] = "this is not an ordinary file"
             return
         content = None if _signature(status) == signature else path.read_bytes()
         if content is not None and (_signature(path.stat()) != _signature(status) or len(content) != status.st_size):
-            found.faults[name] = f"The file changed while it was being read. {_NEXT_RUN}"
+            found.faults[name] = f"the file changed while it was being read. {_NEXT_RUN}"
             return
     except OSError as error:
-        found.faults[name] = f"The file cannot be opened: {error.strerror}. {_NEXT_RUN}"
+        found.faults[name] = f"the file cannot be opened: {error.strerror}. {_NEXT_RUN}"
         return
     if sha256 and (content is None or record.digest(content) == sha256):
         found.unchanged += 1
@@ -111,7 +112,7 @@ def _kind_of(entry: Path) -> str | None:
 
 
 def _files(lab: Lab, path: Path, found: Scan, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """The files at or below `path`. Links to folders are followed, but not in circles."""
+    """the files at or below `path`. Links to folders are followed, but not in circles."""
     if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where it may not look)
         yield path
     elif (real := path.resolve()) not in above:
@@ -125,7 +126,7 @@ def _entries(lab: Lab, folder: Path, found: Scan) -> list[Path]:
     except FileNotFoundError:
         return []
     except OSError as error:
-        found.faults[_shown(lab, folder)] = f"The folder cannot be opened: {error.strerror}. {_NEXT_RUN}"
+        found.faults[_shown(lab, folder)] = f"the folder cannot be opened: {error.strerror}. {_NEXT_RUN}"
         return []
 
 

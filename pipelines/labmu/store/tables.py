@@ -1,6 +1,6 @@
 """Move rows between polars and the store's tables."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime, timedelta
 
@@ -12,6 +12,10 @@ from labmu.store.matching import days_apart
 from labmu.store.queries import Database, query
 
 
+def fetch(db: Database, sql: str, values: Mapping[str, object] | None = None) -> pl.DataFrame:
+    return pl.DataFrame(db.execute(sql, values).to_arrow_table())
+
+
 def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
     if not rows.is_empty():
         with _registered(db, rows):
@@ -19,7 +23,7 @@ def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
 
 
 def rows_of(db: Database, kind: Kind, file_id: int) -> pl.DataFrame:
-    rows = db.execute(f"select * from stored_{kind.name} where file_id = {file_id}").pl()
+    rows = fetch(db, f"select * from stored_{kind.name} where file_id = {file_id}")
     return rows.select(list(identity.stored_schema(kind))).sort("ordinal")
 
 
@@ -48,7 +52,7 @@ def rows_near(db: Database, kind: Kind, spans: pl.DataFrame) -> pl.DataFrame | N
         values |= {"start": min(first_days), "end": max(last_days) + timedelta(1)}
     displaced = f"select file_id, ordinal from displaced_rows where kind = '{kind.name}' and {of_files(file_ids)}"
     where += f" and (live or (file_id, ordinal) in ({displaced}))"
-    rows = db.execute(f"select * from stored_{kind.name} where {where}", values).pl()
+    rows = fetch(db, f"select * from stored_{kind.name} where {where}", values)
     return None if rows.is_empty() else rows.select(list(identity.stored_schema(kind))).sort("file_id", "ordinal")
 
 

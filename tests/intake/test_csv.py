@@ -116,3 +116,7 @@ def test_the_stamp_follows_only_settings_that_bear_on_reading():
     texts = (b'timezone = "UTC"', b'timezone = "UTC"\nname = "Lab"', b'timezone = "Asia/Tokyo"')
     plain, named, moved = (reading_stamp("inbox/qc/a.csv", Settings.parse({"lab.toml": text})) for text in texts)
     assert plain == named != moved
+
+
+def test_a_header_that_starts_like_compressed_data(reading):
+    assert reading(f"x^2,{HEADER}\n4,{ROW}\n").tables["qc"]["value"].to_list() == [1.5]

@@ -38,6 +38,8 @@ def _regular(content: bytes) -> Grid | None:
     ending = line[commas:]
     if not 0 < commas < MAX_COLUMNS or ending not in (b"\n", b"\r\n"):
         return None
+    if content.startswith((b"x^", b"x\x01")):  # polars would take it for zlib data
+        return None
     if not content.endswith(b"\n"):
         content, skeleton = content + ending, skeleton + ending
     height = len(skeleton) // len(line)

@@ -13,7 +13,7 @@ from labmu.store.queries import Database, query
 
 
 def fetch(db: Database, sql: str, values: Mapping[str, object] | None = None) -> pl.DataFrame:
-    return pl.DataFrame(db.execute(sql, values).to_arrow_table())
+    return db.sql(sql, params=values).pl()
 
 
 def insert(db: Database, table: str, rows: pl.DataFrame) -> None:

@@ -1,0 +1,120 @@
+"""Gather all that the report of one method shows."""
+
+import hashlib
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation import exhibits, explain
+from labmu.evaluation.evaluate import Evaluation, evaluate
+from labmu.evaluation.exhibits import by
+from labmu.evaluation.figures import (
+    BiasEvidence,
+    Estimate,
+    Event,
+    Flag,
+    HistoryPoint,
+    MethodFigures,
+    PrecisionEvidence,
+    Refusal,
+    Series,
+    SourceFile,
+)
+from labmu.evaluation.flags.catalogue import all_flags
+from labmu.evaluation.refusals import all_refusals
+from labmu.evaluation.runs import changes
+from labmu.lab.settings import MethodSettings, Settings
+from labmu.store.queries import Database, frame
+
+_HISTORY_POINTS = 200
+
+
+def method_figures(db: Database, settings: Settings, method_key: str, as_of: date, lab_name: str) -> MethodFigures:
+    evaluation = evaluate(db, settings, [method_key], as_of, traced=True)
+    evidence, own = evaluation.evidence, settings.method(method_key)
+    flags = all_flags(evaluation)
+    refusals = all_refusals(db, evidence.unusable).filter(method_key=method_key)
+    return MethodFigures(
+        lab=lab_name,
+        method=evidence.names[method_key],
+        description=own.description,
+        as_of=as_of,
+        series=_series(evaluation, flags),
+        events=[Event.model_validate(row | {"date": row["day"]}) for row in evidence.events.iter_rows(named=True)],
+        flags=[Flag.model_validate(row) for row in flags.iter_rows(named=True)],
+        refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
+        settings=_in_force(own),
+        sources=_sources(db, settings, evaluation, method_key),
+    )
+
+
+def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
+    evidence = evaluation.evidence
+    controls, pairs = exhibits.controls(evaluation, flags), exhibits.pairs(evaluation)
+    samples, history = exhibits.bias_samples(evaluation), by("series_id", _thinned(evaluation))
+    sources = by("step", evaluation.bias.present.rename({"bias_source": "source", "bias_sufficient": "sufficient"}))
+    unused = by("subject_id", _unused(evaluation))
+    found = []
+    for step, row in zip(evaluation.present.to_dicts(), evaluation.estimates.to_dicts(), strict=True):
+        number, rules = step["series_id"], evidence.described[step["subject_id"]].rules
+        estimate, bounds = Estimate.model_validate(row), evidence.series.row(number, named=True)
+        fresh = evaluation.precision.row(step["step"], named=True)
+        precision = PrecisionEvidence.model_validate(fresh | {"sufficient": fresh["precision_sufficient"]})
+        found.append(
+            Series(
+                estimate=estimate,
+                rounding=rules.rounding,
+                level_from=bounds["level_from"],
+                level_below=bounds["level_below"],
+                reasons=explain.reasons(estimate, precision, rules),
+                precision=precision,
+                bias_sources=[BiasEvidence.model_validate(each) for each in sources[step["step"]]],
+                budget=explain.budget(step, rules, estimate.range),
+                controls=controls[number],
+                pairs=pairs[number],
+                bias_samples=samples[number],
+                history=[HistoryPoint.model_validate(each) for each in history[number]],
+                n_censored=sum(each["censored"] for each in unused[step["subject_id"]]),
+                n_excluded=sum(each["excluded"] for each in unused[step["subject_id"]]),
+            )
+        )
+    return found
+
+
+def _thinned(evaluation: Evaluation) -> pl.DataFrame:
+    """Evenly spaced steps, with both sides of every change of status."""
+    same_basis = pl.col("relative") == pl.col("relative").last().over("series_id")
+    every = (pl.len() // _HISTORY_POINTS + 1).over("series_id")
+    kept = pl.int_range(pl.len()).over("series_id") % every == 0
+    turns = changes("series_id", "status") | changes("series_id", "status", ahead=True)
+    steps = evaluation.history.filter(same_basis).filter(kept | turns)
+    return steps.select("series_id", "status", "u_expanded", as_of="day")
+
+
+def _unused(evaluation: Evaluation) -> pl.DataFrame:
+    censored = pl.col("qualifier").is_not_null()
+    counts = []
+    for kind, rows in evaluation.evidence.rows.items():
+        unused = rows.join(evaluation.evidence.usable(kind), on=["file_id", "ordinal"], how="anti")
+        counts.append(unused.group_by("subject_id").agg(pl.sum("excluded"), censored=censored.sum()))
+    return pl.concat(counts)
+
+
+def _in_force(own: MethodSettings) -> dict[str, Any]:
+    shared = own.rules.model_dump(mode="json")
+    analytes = {
+        analyte: {name: value for name, value in rules.model_dump(mode="json").items() if value != shared[name]}
+        for analyte, rules in own.analytes.items()
+    }
+    return shared | {"analytes": analytes}
+
+
+def _sources(db: Database, settings: Settings, evaluation: Evaluation, method_key: str) -> list[SourceFile]:
+    certificates = evaluation.evidence.certificates["file_id"].unique().to_list()
+    files = frame(db, "evaluation/method_sources", {"method_key": method_key, "certificates": certificates})
+    return [SourceFile.model_validate(row) for row in files.iter_rows(named=True)] + [
+        SourceFile(path=path, sha256=hashlib.sha256(content).hexdigest())
+        for path, content in settings.files.items()
+        if path in ("lab.toml", settings.method(method_key).source)
+    ]

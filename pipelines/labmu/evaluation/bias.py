@@ -1,0 +1,132 @@
+"""u(bias) of every step, from each source, and the choice between them (EURL 6.2, 6.4; Nordtest 6, 8.3)."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from labmu.evaluation.bias_samples import SOURCE, BiasSamples
+from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.runs import changes
+from labmu.evaluation.steps import Steps, of
+from labmu.metrology.bias import root_mean_square, u_bias, uncertainty_of_mean
+from labmu.metrology.combining import scatter
+
+COLUMNS = ["bias_source", "n_bias", "rms_bias", "u_cref", "u_mean", "u_bias", "bias_scatter", "bias_sufficient"]
+_SINGLE = ("pt", "crm", "spike")  # of equal sources the first is named
+
+
+@dataclass(frozen=True)
+class Bias:
+    chosen: pl.DataFrame  # `COLUMNS`, in the order of the steps
+    present: pl.DataFrame  # `COLUMNS` of every source with evidence, on each series' last step
+    mixed: pl.DataFrame  # the members of `mixed` on those steps: step, source, and version or control_id
+
+
+def bias(evidence: Evidence, steps: Steps, samples: BiasSamples) -> Bias:
+    rows = steps.steps.with_columns(
+        *(of(evidence.subjects, name, "subject_id") for name in ("wanted_source", "bias_window", "bias_minimum")),
+        last=changes("series_id", ahead=True),
+    )
+    certified = steps.controls.filter(pl.col("pooled") & pl.col("bias").is_not_null())
+    sources = {
+        "pt": _finish(rows, _sampled(rows, samples, "pt"), "pt"),
+        "crm": _finish(rows, _certified(certified), "crm"),
+        "spike": _finish(rows, _sampled(rows, samples, "spike"), "spike"),
+    }
+    rows = rows.with_columns(choice=_choice(sources))
+    # The mix is the dearest source and the rarest, so it is made only where it is used or shown.
+    members = _mixed_members(rows.filter((pl.col("choice") == "mixed") | pl.col("last")), certified, samples)
+    sources["mixed"] = _finish(rows, _averaged(members, "step"), "mixed")
+    chosen = rows.select(
+        pl.coalesce(pl.when(pl.col("choice") == name).then(each[column]) for name, each in sources.items()).alias(
+            column
+        )
+        for column in COLUMNS
+    )
+    present = [each.with_columns(rows["step"]).filter(rows["last"]) for each in sources.values()]
+    return Bias(
+        chosen=chosen,
+        present=pl.concat(present).drop_nulls("u_bias"),
+        mixed=members.join(rows.filter("last"), on="step", how="semi"),
+    )
+
+
+def _in_basis(members: pl.DataFrame) -> pl.DataFrame:
+    relative = pl.when("relative")
+    figures = (relative.then(f"{name}_pct").otherwise(name).alias(name) for name in ("bias", "u_cref"))
+    return members.with_columns(figures).drop_nulls("bias")
+
+
+def _averaged(members: pl.DataFrame, *by: str) -> pl.DataFrame:
+    return (
+        members.group_by(by)
+        .agg(n_bias=pl.len().cast(pl.Int64), rms_bias=root_mean_square(pl.col("bias")), u_cref=pl.mean("u_cref"))
+        .with_columns(u_mean=pl.lit(None, pl.Float64), bias_scatter=scatter(pl.col("rms_bias"), pl.col("n_bias")))
+    )
+
+
+def _sampled(rows: pl.DataFrame, samples: BiasSamples, source: str) -> pl.DataFrame:
+    steps = rows.select("step", "relative", window=f"{source}_window").drop_nulls("window")
+    members = steps.select("window", "relative").unique().join(samples.members, on="window")
+    return steps.join(_averaged(_in_basis(members), "window", "relative"), on=["window", "relative"])
+
+
+def _certified(controls: pl.DataFrame) -> pl.DataFrame:
+    runs, alone = pl.col("n_bias"), pl.col("controls") == 1
+    u_mean = pl.when(alone).then(uncertainty_of_mean(pl.col("s_of_means"), runs))
+    return (
+        controls.group_by("step")
+        .agg(
+            pl.mean("u_cref"),
+            pl.first("s_of_means"),
+            n_bias=pl.sum("runs"),
+            controls=pl.len(),
+            rms_bias=root_mean_square(pl.col("bias")),
+        )
+        .with_columns(u_mean=u_mean, bias_scatter=scatter(pl.coalesce(u_mean, "rms_bias"), runs - pl.col("controls")))
+    )
+
+
+def _mixed_members(rows: pl.DataFrame, certified: pl.DataFrame, samples: BiasSamples) -> pl.DataFrame:
+    wanted = ["step", "source", "date", "number", "bias", "u_cref"]
+    windows = pl.concat([rows.select("step", "relative", window=f"{source}_window") for source in ("pt", "spike")])
+    sampled = _in_basis(windows.join(samples.members, on="window")).rename({"version": "number"})
+    controls = certified.join(rows, on="step", how="semi").with_columns(
+        source=pl.lit("crm", SOURCE), number=pl.col("control_id").cast(pl.UInt32)
+    )
+    return (
+        pl.concat([sampled.select(wanted), controls.select(wanted)])
+        .join(rows.select("step", "bias_window"), on="step")
+        .sort("step", "date", "source", "number", descending=True)
+        .with_row_index("n")
+        .filter(pl.col("n") - pl.when(changes("step")).then("n").forward_fill() < pl.col("bias_window"))
+    )
+
+
+def _finish(rows: pl.DataFrame, figures: pl.DataFrame, source: str) -> pl.DataFrame:
+    n_bias = pl.col("n_bias").fill_null(0)
+    return (
+        rows.select("step", "bias_minimum")
+        .join(figures, on="step", how="left", maintain_order="left")
+        .with_columns(
+            bias_source=pl.when(n_bias > 0).then(pl.lit(source, SOURCE)),
+            n_bias=n_bias,
+            u_bias=u_bias(pl.col("rms_bias"), pl.col("u_cref"), pl.col("u_mean")),
+            bias_sufficient=n_bias >= pl.col("bias_minimum"),
+        )
+        .select(COLUMNS)
+    )
+
+
+def _choice(sources: dict[str, pl.DataFrame]) -> pl.Expr:
+    """The largest sufficient source (Nordtest 8.3); else the only one present; else the mix."""
+    if_sufficient = {name: pl.when(sources[name]["bias_sufficient"]).then(sources[name]["u_bias"]) for name in _SINGLE}
+    largest = pl.max_horizontal(if_sufficient.values())
+    present = [pl.lit(sources[name]["bias_source"]) for name in _SINGLE]
+    return pl.coalesce(
+        pl.col("wanted_source").cast(pl.String).cast(SOURCE, strict=False),
+        *(pl.when(u == largest).then(pl.lit(name, SOURCE)) for name, u in if_sufficient.items()),
+        pl.when(pl.sum_horizontal(each.is_not_null() for each in present) > 1).then(pl.lit("mixed", SOURCE)),
+        *present,
+        pl.lit("pt", SOURCE),  # there is no evidence at all, and any source says so
+    )

@@ -1,0 +1,58 @@
+"""Give each control its reference value and target s."""
+
+import polars as pl
+
+from labmu.evaluation.stored import ROW
+from labmu.intake.units import parse_unit
+from labmu.metrology.combining import standard
+
+_STATED = ["reference_value", "u_reference", "target_sd", "target_sd_pct"]
+
+
+def certificate_rows(controls: pl.DataFrame, materials: pl.DataFrame) -> pl.DataFrame:
+    """The `materials` rows of each control, in its unit. `scale` is null where they cannot be converted."""
+    rows = controls.select("control_id", "method_key", "material_key", "analyte", series_unit="unit").join(
+        materials.filter(~pl.col("excluded")), on=["material_key", "analyte"]
+    )
+    pairs = rows.select("unit", "series_unit").unique()
+    scales = pairs.with_columns(scale=pl.Series([_scale(*pair) for pair in pairs.rows()], dtype=pl.Float64))
+    scale = pl.col("scale")
+    return (
+        rows.join(scales, on=["unit", "series_unit"])
+        .with_columns(
+            pl.col("reference_value", "target_sd") * scale,
+            u_reference=standard(pl.col("expanded_uncertainty"), pl.col("coverage_factor")) * scale,
+        )
+        .sort("control_id", *ROW)
+    )
+
+
+def with_certificates(controls: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows may add to each other. Where they disagree, neither figure is used and `disputed` names it."""
+    differs = {name: pl.col(name).drop_nulls().round_sig_figs(10).n_unique() > 1 for name in _STATED}
+    value_disputed = differs["reference_value"] | differs["u_reference"]
+    target_disputed = differs["target_sd"] | differs["target_sd_pct"]
+    stated = (
+        rows.filter(pl.col("scale").is_not_null())
+        .group_by("control_id")
+        .agg(pl.col(_STATED).drop_nulls().first(), value_disputed=value_disputed, target_disputed=target_disputed)
+        .with_columns(
+            pl.when(~pl.col("value_disputed")).then(pl.col(name)) for name in ("reference_value", "u_reference")
+        )
+        .with_columns(pl.when(~pl.col("target_disputed")).then(pl.col(name)) for name in ("target_sd", "target_sd_pct"))
+    )
+    return controls.join(stated, on="control_id", how="left").sort("control_id")
+
+
+def inconvertible(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows of those controls that have no certificate in a unit like their own, with the reason."""
+    reason = pl.format(
+        "unit '{}' cannot be converted to '{}', the unit of this control's results", "unit", "series_unit"
+    )
+    lost = rows.filter(pl.col("scale").is_null().all().over("control_id"))
+    return lost.select("method_key", *ROW, kind=pl.lit("materials"), reason=reason).unique(maintain_order=True)
+
+
+def _scale(stated: str, wanted: str) -> float | None:
+    source, target = parse_unit(stated), parse_unit(wanted)
+    return source.scale / target.scale if (source.dimension, source.basis) == (target.dimension, target.basis) else None

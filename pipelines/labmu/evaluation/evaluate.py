@@ -1,0 +1,66 @@
+"""Evaluate some methods on every date up to one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import polars as pl
+
+from labmu.evaluation.bias import Bias, bias
+from labmu.evaluation.bias_samples import BiasSamples, bias_samples
+from labmu.evaluation.charts import with_limits
+from labmu.evaluation.evidence import Evidence, gather
+from labmu.evaluation.history import as_table, combine
+from labmu.evaluation.pairs import pair_windows, place_pairs
+from labmu.evaluation.precision import precision
+from labmu.evaluation.runs import Runs, changes, group_runs
+from labmu.evaluation.steps import Steps, line_up
+from labmu.lab.settings import Settings
+from labmu.store.queries import Database
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    evidence: Evidence
+    runs: Runs
+    pairs: pl.DataFrame
+    pair_windows: pl.DataFrame
+    samples: BiasSamples
+    steps: Steps
+    precision: pl.DataFrame  # in the order of the steps, before anything is carried
+    bias: Bias
+    history: pl.DataFrame  # the steps with U
+
+    @cached_property
+    def chart(self) -> pl.DataFrame:
+        return with_limits(self.evidence, self.runs)
+
+    @cached_property
+    def present(self) -> pl.DataFrame:
+        """Each series' last step."""
+        return self.history.filter(changes("series_id", ahead=True))
+
+    @cached_property
+    def estimates(self) -> pl.DataFrame:
+        return as_table(self.evidence, self.present).with_columns(as_of=pl.lit(self.evidence.as_of))
+
+    @cached_property
+    def present_members(self) -> pl.DataFrame:
+        """The PT results and spiked samples in the present windows."""
+        windows = pl.concat([self.present.select(window=f"{source}_window") for source in ("pt", "spike")])
+        return self.samples.members.join(windows, on="window", how="semi", maintain_order="left")
+
+
+def evaluate(
+    db: Database, settings: Settings, method_keys: Sequence[str], as_of: date, traced: bool = False
+) -> Evaluation:
+    evidence = gather(db, settings, method_keys, as_of, traced)
+    runs = group_runs(db, evidence)
+    pairs = place_pairs(evidence)
+    of_pairs = pair_windows(db, evidence, pairs)
+    samples = bias_samples(db, evidence)
+    steps = line_up(db, evidence, runs, of_pairs, samples)
+    u_rw, u_bias = precision(evidence, steps, of_pairs), bias(evidence, steps, samples)
+    history = combine(evidence, steps.steps.hstack(u_rw).hstack(u_bias.chosen))
+    return Evaluation(evidence, runs, pairs, of_pairs, samples, steps, u_rw, u_bias, history)

@@ -1,0 +1,156 @@
+"""Some methods' results on a date: sorted into subjects, in one unit each, and divided at restarts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from labmu.evaluation import certificates, stored
+from labmu.evaluation.series import series_table, subject_table
+from labmu.evaluation.stored import ROW
+from labmu.evaluation.subjects import ALIKE, Alike, Subject, alike_columns, sort_into_subjects
+from labmu.lab.columns import KINDS, MAJOR_FACTORS, RESTARTING_FACTORS
+from labmu.lab.settings import Settings
+from labmu.store.queries import Database
+
+NEVER = date(1, 1, 1)  # `restarted` before the first restart; a null would not join
+MEASURED = ("qc", "pt", "duplicates", "spikes")
+_PLACES = {
+    **dict.fromkeys(["kind", *ALIKE, "reason"], pl.String),
+    "subject_id": pl.Int32,
+    "scale": pl.Float64,
+    "first": pl.Datetime("us"),
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    as_of: date
+    names: dict[str, str]  # of the methods, by key
+    described: list[Subject]  # by subject_id
+    subjects: pl.DataFrame  # by subject_id, with their settings and their first day
+    series: pl.DataFrame  # by series_id
+    controls: pl.DataFrame  # by control_id
+    certificates: pl.DataFrame
+    rows: dict[str, pl.DataFrame]  # of the MEASURED kinds, with subject_id, day and restarted; qc with control_id
+    events: pl.DataFrame
+    restarts: pl.DataFrame  # subject_id, restarted
+    unusable: pl.DataFrame  # method_key, file_id, ordinal, kind, reason
+
+    def usable(self, kind: str) -> pl.DataFrame:
+        """The rows that may enter a mean or an s."""
+        measured = pl.all_horizontal(pl.col(KINDS[kind].results).is_not_null())
+        if kind == "spikes":
+            measured |= pl.col("recovery_pct").is_not_null() & (pl.col("qualifier").fill_null("empty") == "empty")
+        return self.rows[kind].filter(measured & ~pl.col("excluded"))
+
+
+def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: date, traced: bool) -> Evidence:
+    loaded = {kind: stored.load(db, KINDS[kind], method_keys, as_of, traced) for kind in MEASURED}
+    described, alike = sort_into_subjects(loaded, settings)
+    places = _places(alike)
+    began = places.group_by("subject_id").agg(began=pl.col("first").min().dt.date())
+    subjects = subject_table(described).join(began, on="subject_id").sort("subject_id")
+    events = _events(stored.load(db, KINDS["events"], method_keys, as_of, traced=True))
+    restarts = _restarts(events, subjects)
+    placed = {kind: _place(kind, rows, places) for kind, rows in loaded.items()}
+    rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
+    controls = _controls(rows["qc"], subjects)
+    stated = certificates.certificate_rows(controls, stored.load(db, KINDS["materials"], (), as_of, traced=True))
+    unusable = [
+        each.filter(pl.col("reason").is_not_null()).select("method_key", *ROW, kind=pl.lit(kind), reason="reason")
+        for kind, each in placed.items()
+    ]
+    known = stored.method_names(db)
+    return Evidence(
+        as_of=as_of,
+        names={key: settings.method(key).name or known.get(key, key) for key in method_keys},
+        described=described,
+        subjects=subjects,
+        series=series_table(described),
+        controls=certificates.with_certificates(controls, stated),
+        certificates=stated,
+        rows=rows,
+        events=events,
+        restarts=restarts,
+        unusable=pl.concat([*unusable, certificates.inconvertible(stated)]),
+    )
+
+
+def with_restart(rows: pl.DataFrame, restarts: pl.DataFrame) -> pl.DataFrame:
+    """Add `restarted`: the subject's last restart on or before the row's day."""
+    restarted = pl.lit(NEVER)
+    subjects = pl.DataFrame({"subject_id": range(1 + max(rows["subject_id"].unique(), default=0))})
+    days = subjects.join(restarts.group_by("subject_id").agg(pl.col("restarted").sort()), on="subject_id", how="left")
+    listed = days.sort("subject_id")["restarted"]
+    for n in range(max(listed.list.len().drop_nulls(), default=0)):
+        nth = pl.lit(listed.list.get(n, null_on_oob=True)).gather(pl.col("subject_id"))
+        restarted = pl.max_horizontal(restarted, pl.when(nth <= pl.col("day")).then(nth))
+    return rows.with_columns(restarted=restarted)
+
+
+def _places(alike: list[Alike]) -> pl.DataFrame:
+    rows = [
+        (
+            a.kind,
+            a.method_key,
+            a.analyte,
+            a.material_key,
+            a.matrix,
+            a.unit_text,
+            a.reason,
+            a.subject_id,
+            a.scale,
+            a.first,
+        )
+        for a in alike
+    ]
+    is_control = (pl.col("kind") == "qc") & pl.col("subject_id").is_not_null()
+    control = pl.when(is_control).then(pl.struct("subject_id", "material_key")).rank("dense").cast(pl.Int32) - 1
+    return pl.DataFrame(rows, schema=_PLACES, orient="row").with_columns(control_id=control)
+
+
+def _place(kind: str, rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
+    on = alike_columns(rows)
+    own = places.filter(kind=kind).select(*on, "subject_id", "control_id", "scale", "reason")
+    return rows.join(own, on=on, nulls_equal=True, how="left", maintain_order="left")
+
+
+def _converted(kind: str, rows: pl.DataFrame) -> pl.DataFrame:
+    return (
+        rows.filter(pl.col("reason").is_null())
+        .with_columns(pl.col(*KINDS[kind].in_unit, "censored_at") * pl.col("scale"), day=pl.col("date").dt.date())
+        .drop("reason", "scale", "unit")
+    )
+
+
+def _controls(qc: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
+    spellings = qc.group_by("control_id", "material").agg(pl.col("subject_id", "material_key").first(), pl.min("date"))
+    controls = spellings.sort("date", "material").unique("control_id", keep="first").drop("date")
+    of_subject = subjects.select("subject_id", "method_key", "analyte", "unit", "qc_window", "replicates")
+    return controls.join(of_subject, on="subject_id")
+
+
+def _events(rows: pl.DataFrame) -> pl.DataFrame:
+    factor = pl.col("factor")
+    return (
+        rows.filter(~pl.col("excluded"))
+        .with_columns(
+            day=pl.col("date").dt.date(),
+            major=factor.is_in(MAJOR_FACTORS),
+            restart=pl.col("restart").fill_null(factor.is_in(RESTARTING_FACTORS)),
+        )
+        .sort("date", *ROW)
+    )
+
+
+def _restarts(events: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
+    return (
+        events.filter("restart")
+        .select("method_key", only="analyte", restarted="day")
+        .join(subjects, on="method_key")
+        .filter(pl.col("only").is_null() | (pl.col("only") == pl.col("analyte")))
+        .select("subject_id", "restarted")
+        .unique()
+    )

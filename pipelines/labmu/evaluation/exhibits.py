@@ -1,0 +1,158 @@
+"""The controls, pairs and bias samples that a report shows for each series."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.evidence import NEVER
+from labmu.evaluation.figures import BiasSample, Control, Result, Run
+from labmu.evaluation.steps import of
+from labmu.evaluation.stored import ROW
+
+Row = dict[str, Any]
+CHART_RUNS = 100  # a page cannot show more, unless they are all in the window
+_EARLIER_SAMPLES = 6  # of each source, shown beside its window
+
+
+def by(column: str, rows: pl.DataFrame) -> defaultdict[Any, list[Row]]:
+    grouped = defaultdict(list)
+    for row in rows.iter_rows(named=True):
+        grouped[row[column]].append(row)
+    return grouped
+
+
+def results(rows: Iterable[Row], label: str, value: str = "value") -> list[Result]:
+    return [Result.model_validate(row | {"label": row.get(label), "value": row[value]}) for row in rows]
+
+
+def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, list[Control]]:
+    """By series. A control without a window, such as one not run since a restart, goes with its subject's first."""
+    chart = evaluation.chart.with_columns(flagged=pl.col("run").is_in(flags["run"].drop_nulls().implode()))
+    recent = pl.int_range(pl.len()).reverse().over("control_id") < CHART_RUNS
+    charts = by("control_id", chart.filter(recent | pl.col("in_window")))
+    listed = by("control_id", _window_rows(evaluation))
+    stated = by("control_id", evaluation.evidence.certificates.drop_nulls("scale"))
+    windows = {row["control_id"]: row for row in evaluation.steps.present.iter_rows(named=True)}
+    last_series = dict(evaluation.steps.controls.sort("day").select("control_id", "series_id").rows())
+    first_series = dict(evaluation.present.group_by("subject_id").agg(pl.min("series_id")).rows())
+    found = defaultdict(list)
+    for control in evaluation.evidence.controls.iter_rows(named=True):
+        number = control["control_id"]
+        window, runs = windows.get(number, {}), charts[number]
+        series = last_series.get(number, first_series[control["subject_id"]])
+        found[series].append(
+            Control(
+                material=control["material"],
+                unit=control["unit"],
+                chart=[Run.model_validate(run | {"in_window": run["in_window"] and window["pooled"]}) for run in runs],
+                limits_from=next((run["limits_from"] for run in reversed(runs) if run["limit_sd"]), None),
+                results=[] if window.get("retired") else results(listed[number], "batch"),
+                runs=window.get("runs", 0),
+                **{name: window.get(name) for name in ("mean", "s", "target_s")},
+                reference_value=control["reference_value"],
+                certificate=_certificate(stated[number], evaluation, runs),
+                left_out=_why_left_out(window, bool(runs)),
+            )
+        )
+    return found
+
+
+def _window_rows(evaluation: Evaluation) -> pl.DataFrame:
+    """The rows of the present windows, and those among and after them that have no usable value."""
+    used = evaluation.runs.rows.join(evaluation.chart.filter("in_window"), on="run", how="semi")
+    began = used.group_by("control_id").agg(began=pl.min("date"))
+    unused = evaluation.evidence.rows["qc"].join(evaluation.runs.rows, on=ROW, how="anti")
+    among = unused.join(began, on="control_id", how="left").filter(pl.col("date") >= pl.col("began").fill_null(NEVER))
+    return pl.concat([used, among], how="diagonal").sort("control_id", "date", "batch", *ROW)
+
+
+def _certificate(rows: list[Row], evaluation: Evaluation, runs: list[Row]) -> Result | None:
+    stating = [row for row in rows if row["reference_value"] is not None] or rows
+    if not (stating and runs):
+        return None
+    # A certificate has no date of its own; it takes that of the first run on the chart.
+    return results([stating[0] | {"date": runs[0]["date"]}], "material", "reference_value")[0]
+
+
+def _why_left_out(window: Row, has_runs: bool) -> str | None:
+    if not window:
+        return "not run since the restart" if has_runs else "no usable result"
+    causes = {
+        "above the last range": window["series_id"] is None,
+        "retired": window["retired"],
+        "only one run": window["runs"] < 2,
+        "its mean is 0": window["s"] is None,
+    }
+    return next((cause for cause, holds in causes.items() if holds), None)
+
+
+def pairs(evaluation: Evaluation) -> defaultdict[int, list[Result]]:
+    windows = evaluation.pair_windows.cast({"pair": pl.Int64}).join(evaluation.present, on="pair", how="semi")
+    rows = evaluation.pairs.join(windows.select("series_id", "first_pair"), on="series_id").sort("pair")
+    found = by("series_id", rows.filter(pl.col("pair") >= pl.col("first_pair")))
+    return defaultdict(list, {series: results(rows, "sample", "value_1") for series, rows in found.items()})
+
+
+def bias_samples(evaluation: Evaluation) -> defaultdict[int, list[BiasSample]]:
+    present = {row["series_id"]: row for row in evaluation.present.iter_rows(named=True)}
+    mixed = set(evaluation.bias.mixed.select("source", "number").rows())
+    found = defaultdict(list)
+    for row in [*_certified(evaluation), *_sampled(evaluation)]:
+        step = present.get(row["series_id"])
+        if step is None:
+            continue
+        if step["relative"] and "bias_pct" in row:
+            row |= {"bias": row["bias_pct"], "u_cref": row["u_cref_pct"]}
+        source = None if step["bias_carried"] else step["bias_source"]
+        used = (row["source"], row["number"]) in mixed if source == "mixed" else source == row["source"]
+        row |= {"used": used and row["in_window"], "left_out": _why_outside(row, step, evaluation)}
+        found[row["series_id"]].append(BiasSample.model_validate(row | {"label": row["label"] or str(row["day"])}))
+    return found
+
+
+def _certified(evaluation: Evaluation) -> list[Row]:
+    rows = evaluation.steps.present.filter(pl.col("pooled") & pl.col("bias").is_not_null())
+    return rows.with_columns(
+        label=of(evaluation.evidence.controls, "material", "control_id"),
+        source=pl.lit("crm"),
+        number="control_id",
+        value="mean",
+        reference="reference_value",
+        in_window=True,
+    ).to_dicts()
+
+
+def _sampled(evaluation: Evaluation) -> list[Row]:
+    samples = evaluation.samples
+    members = evaluation.present_members["version"].implode()
+    latest = pl.concat([samples.samples.unique("sample", keep="last"), samples.rows.filter("screened")], how="diagonal")
+    shown = (
+        latest.with_columns(number="version", in_window=pl.col("version").is_in(members).fill_null(False))
+        .sort("row")
+        .filter(
+            pl.col("in_window")
+            | (pl.int_range(pl.len()).reverse().over("series_id", "source", "in_window") < _EARLIER_SAMPLES)
+        )
+    )
+    stored: defaultdict[int, list[Row]] = defaultdict(list)
+    for source, kind in (("pt", "pt"), ("spike", "spikes")):
+        rows = (
+            samples.rows.filter(source=source)
+            .join(shown, on="sample", how="semi")
+            .select("row", "label", *ROW, of="sample")
+        )
+        stored |= by("of", rows.join(evaluation.evidence.rows[kind], on=ROW).sort("row"))
+    return [row | {"results": results(stored[row["sample"]], "label")} for row in shown.iter_rows(named=True)]
+
+
+def _why_outside(row: Row, step: Row, evaluation: Evaluation) -> str | None:
+    if row["in_window"]:
+        return None
+    if row["screened"]:
+        return "screened out"
+    if row["restarted"] != step["restarted"]:
+        return "before the restart"
+    return "too old" if row["expires"] <= evaluation.evidence.as_of else "before the window"

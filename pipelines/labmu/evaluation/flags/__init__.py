@@ -1,0 +1,1 @@
+"""What QA must look at. A flag never removes a result."""

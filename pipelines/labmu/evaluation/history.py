@@ -1,0 +1,76 @@
+"""From u(Rw) and u(bias) to U and its status, on every step (EURL 6.3, 9.4)."""
+
+import polars as pl
+
+from labmu.evaluation import bias, precision
+from labmu.evaluation.evidence import NEVER, Evidence
+from labmu.evaluation.figures import Estimate
+from labmu.evaluation.runs import changes
+from labmu.evaluation.steps import of
+from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, student_t
+from labmu.metrology.rounding import reported
+
+STATUS = pl.Enum(["established", "re-evaluating", "provisional", "insufficient"])
+
+
+def combine(evidence: Evidence, steps: pl.DataFrame) -> pl.DataFrame:
+    """`steps` come with their precision and bias columns."""
+    steps = _carry(_carry(steps, "precision", precision.COLUMNS), "bias", bias.COLUMNS)
+    u_combined = pl.col("u_combined")
+    scatter = pl.sum_horizontal("precision_scatter", "bias_scatter", of(evidence.series, "set_scatter", "series_id"))
+    steps = steps.with_columns(
+        u_combined=quadrature(pl.col("u_rw"), pl.col("u_bias"), of(evidence.series, "u_set_other", "series_id")),
+        coverage_factor=of(evidence.subjects, "fixed_k", "subject_id"),
+    ).with_columns(degrees_of_freedom=effective_degrees_of_freedom(u_combined, scatter))
+    if steps["coverage_factor"].has_nulls():
+        steps = steps.with_columns(pl.col("coverage_factor").fill_null(student_t(steps["degrees_of_freedom"])))
+    legal = pl.when("relative").then(of(evidence.series, "legal_target", "series_id"))
+    return steps.with_columns(
+        coverage_factor=pl.when(u_combined.is_not_null()).then("coverage_factor"),
+        u_expanded=pl.col("coverage_factor") * u_combined,  # EURL eq. 24
+        target=of(evidence.series, "set_target", "series_id").fill_null(legal),
+        status=_status(),
+    )
+
+
+def as_table(evidence: Evidence, history: pl.DataFrame) -> pl.DataFrame:
+    """Steps as rows of the `estimates` and `history` tables, with their `method_key` and `series_id`."""
+    named = [of(evidence.subjects, name, "subject_id") for name in ("method_key", "analyte", "matrix_group", "unit")]
+    u_expanded = pl.col("u_expanded")
+    return (
+        history.with_columns(*named, of(evidence.series, "range", "series_id"))
+        .with_columns(
+            pl.col("status", "bias_source").cast(pl.String),
+            as_of="day",
+            method=pl.col("method_key").replace(evidence.names),
+            basis=pl.when("relative").then(pl.lit("relative")).otherwise(pl.lit("absolute")),
+            u_reported=reported(u_expanded, of(evidence.subjects, "round_up", "subject_id"), pl.col("relative")),
+            meets_target=u_expanded.round_sig_figs(12) <= pl.col("target"),
+            restarted=pl.when(pl.col("restarted") != NEVER).then("restarted"),
+        )
+        .select("method_key", "series_id", *Estimate.model_fields)
+    )
+
+
+def _carry(steps: pl.DataFrame, part: str, columns: list[str]) -> pl.DataFrame:
+    """After a restart, keep a part's sufficient value from the day before until the new evidence suffices."""
+    step, sufficient = pl.col("step"), pl.col(f"{part}_sufficient")
+    began = pl.when(changes("series_id", "restarted")).then(step).forward_fill()
+    has_sufficed = (pl.when(sufficient).then(step).forward_fill() >= began).fill_null(False)
+    before = pl.when(has_sufficed).then(step).forward_fill()
+    same = [pl.col(name).gather(before) == pl.col(name) for name in ("series_id", "relative")]
+    carried = (~has_sufficed & sufficient.gather(before) & pl.all_horizontal(same)).fill_null(False)
+    steps = steps.with_columns(carried.alias(f"{part}_carried"), taken=pl.when(carried).then(before).otherwise(step))
+    return steps.with_columns(pl.col(columns).gather("taken")).drop("taken")
+
+
+def _status() -> pl.Expr:
+    return (
+        pl.when(pl.col("u_combined").is_null())
+        .then(pl.lit("insufficient", STATUS))
+        .when(~pl.col("precision_sufficient") | ~pl.col("bias_sufficient"))
+        .then(pl.lit("provisional", STATUS))
+        .when(pl.col("precision_carried") | pl.col("bias_carried"))
+        .then(pl.lit("re-evaluating", STATUS))
+        .otherwise(pl.lit("established", STATUS))
+    )

@@ -1,0 +1,55 @@
+"""An evaluation as the tables that are stored and exported."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.figures import Flag
+from labmu.evaluation.flags.catalogue import all_flags
+from labmu.evaluation.history import as_table
+from labmu.evaluation.steps import of
+
+
+def _of_series(evaluation: Evaluation, rows: pl.DataFrame) -> pl.DataFrame:
+    series = evaluation.estimates.select("series_id", "method_key", "analyte", "matrix_group", "range", "basis")
+    return series.join(rows, on="series_id", maintain_order="left_right")
+
+
+def control_windows(evaluation: Evaluation) -> pl.DataFrame:
+    rows = evaluation.steps.present.select(
+        *("series_id", of(evaluation.evidence.controls, "material", "control_id")),
+        *(pl.col("date").alias("newest"), "runs", "mean", "s", "target_s", "bias", "pooled"),
+    )
+    return _of_series(evaluation, rows).drop("series_id")
+
+
+def bias_windows(evaluation: Evaluation) -> pl.DataFrame:
+    steps = evaluation.present.select("step", "series_id")
+    rows = steps.join(evaluation.bias.present, on="step").select(
+        *("series_id", pl.col("bias_source").cast(pl.String).alias("source"), "n_bias", "rms_bias", "u_cref", "u_bias"),
+        sufficient="bias_sufficient",
+    )
+    return _of_series(evaluation, rows).drop("series_id")
+
+
+def estimates(evaluation: Evaluation) -> pl.DataFrame:
+    return evaluation.estimates.drop("series_id")
+
+
+def history(evaluation: Evaluation) -> pl.DataFrame:
+    return as_table(evaluation.evidence, evaluation.history).drop("series_id")
+
+
+def flags(evaluation: Evaluation) -> pl.DataFrame:
+    return all_flags(evaluation).select("method_key", *Flag.model_fields)
+
+
+def unusable(evaluation: Evaluation) -> pl.DataFrame:
+    return evaluation.evidence.unusable
+
+
+# The history is not among them: it is as large as the results, and is made again faster than it is written.
+STORED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
+    each.__name__: each for each in (control_windows, bias_windows, estimates, flags, unusable)
+}

@@ -1,0 +1,35 @@
+"""Duplicates of routine samples, and their rolling windows."""
+
+import polars as pl
+
+from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.runs import changes
+from labmu.evaluation.series import with_series
+from labmu.evaluation.stored import ROW
+from labmu.metrology.combining import percent
+from labmu.store.queries import Database, frame
+
+
+def place_pairs(evidence: Evidence) -> pl.DataFrame:
+    """One row per usable pair, numbered in order; `series_id` is null if it fits no range."""
+    first, second = pl.col("value_1"), pl.col("value_2")
+    level = (first + second) / 2
+    pairs = with_series(evidence.usable("duplicates"), evidence.series, level).with_columns(
+        level=level, difference=first - second, difference_pct=percent(first - second, level)
+    )
+    no_percent = pl.lit(evidence.series["set_relative"]).gather("series_id") & (pl.col("level") == 0)
+    return (
+        pairs.with_columns(pl.when(~no_percent.fill_null(False)).then("series_id"))
+        .sort("series_id", "date", *ROW)
+        .with_row_index("pair")
+    )
+
+
+def pair_windows(db: Database, evidence: Evidence, pairs: pl.DataFrame) -> pl.DataFrame:
+    """One row per series and day with pairs."""
+    placed = pairs.drop_nulls("series_id").select(
+        *("pair", "subject_id", "series_id", "restarted", "day", "difference", "difference_pct"),
+        qc_window=pl.lit(evidence.subjects["qc_window"]).gather("subject_id"),
+    )
+    windows = frame(db, "evaluation/pair_windows", pairs=placed)
+    return windows.sort("pair").filter(changes("series_id", "day", ahead=True))

@@ -1,0 +1,111 @@
+"""Group each control's results into runs, and take the rolling window of runs on every day."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+
+import polars as pl
+
+from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.stored import ROW
+from labmu.metrology import precision
+from labmu.store.queries import Database, frame
+
+_NAME_REUSED_AFTER = timedelta(days=7)  # labs number their batches anew each month or year
+_CHART = ["control_id", "restarted"]
+
+
+@dataclass(frozen=True)
+class Runs:
+    """Rows are numbered in the order of control and time, and a run takes the number of its first row."""
+
+    rows: pl.DataFrame  # the usable control results, with row, chart and run
+    runs: pl.DataFrame  # one per run, in order. A chart is one control between two restarts
+    windows: pl.DataFrame  # one per control and day with results, numbered `window`
+
+
+def changes(*columns: str, ahead: bool = False) -> pl.Expr:
+    """Whether a row starts (or with `ahead`, ends) a stretch of equal values."""
+    return pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift(-1 if ahead else 1)) for name in columns)
+
+
+def group_runs(db: Database, evidence: Evidence) -> Runs:
+    rows = _numbered(evidence.usable("qc"))
+    rows = rows.with_columns(qc_window=pl.lit(evidence.controls["qc_window"]).gather("control_id"))
+    runs = _summed(rows)
+    return Runs(rows, runs, _with_sd(_daily_windows(db, rows, runs), evidence.controls))
+
+
+def _numbered(usable: pl.DataFrame) -> pl.DataFrame:
+    rows = usable.sort("control_id", "date", "batch", *ROW).with_row_index("row")
+    rows = rows.with_columns(chart=changes(*_CHART).cum_sum().cast(pl.Int64))
+    shared = rows.filter(pl.col("batch").is_not_null() & pl.struct("chart", "batch").is_duplicated())
+    starts = changes("chart", "batch") | (pl.col("day").diff() >= _NAME_REUSED_AFTER)
+    replicates = shared.sort("chart", "batch", "row").select(
+        "row",
+        run=pl.when(starts).then("row").forward_fill(),
+        last_row=pl.when(starts.shift(-1, fill_value=True)).then("row").backward_fill(),
+    )
+    return rows.with_columns(
+        rows["row"].clone().scatter(replicates["row"], replicates[name]).alias(name) for name in ("run", "last_row")
+    )
+
+
+def _summed(rows: pl.DataFrame) -> pl.DataFrame:
+    same = ["subject_id", *_CHART, "qc_window", "batch"]
+    alone = pl.col("run") == pl.col("last_row")
+    single = rows.filter(alone).select(
+        "chart", "run", *same, "date", n=pl.lit(1, pl.UInt32), mean="value", ss_within=0.0
+    )
+    replicated = (
+        rows.filter(~alone)
+        .group_by("chart", "run")
+        .agg(pl.first(*same), pl.max("date"), n=pl.len(), mean=pl.mean("value"), ss_within=pl.var("value", ddof=0))
+        .with_columns(pl.col("ss_within") * pl.col("n"))
+    )
+    return pl.concat([single, replicated]).sort("chart", "run")
+
+
+def _rolling(db: Database, runs: pl.DataFrame) -> pl.DataFrame:
+    return frame(db, "evaluation/run_windows", runs=runs.select("chart", "run", "qc_window", "n", "mean", "ss_within"))
+
+
+def _daily_windows(db: Database, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
+    days = (
+        rows.select(
+            *("subject_id", *_CHART, "chart", "row", "date", "day"),
+            run=pl.col("run").cum_max(),
+            unfinished=pl.col("last_row").cum_max() > pl.col("row"),
+        )
+        .filter(changes("chart", "day", ahead=True))
+        .with_row_index("window")
+    )
+    windows = days.join(_rolling(db, runs).drop("chart"), on="run", maintain_order="left")
+    unfinished = windows.filter("unfinished")
+    if unfinished.is_empty():
+        return windows
+    return windows.update(_cut_short(db, rows, unfinished), on="window", include_nulls=True).sort("window")
+
+
+def _cut_short(db: Database, rows: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
+    """Windows of the days on which a run was still going: its later replicates must not count yet."""
+    so_far = (
+        windows.select(chart=pl.col("window").cast(pl.Int64), first_run="first_run", upto="row")
+        .with_columns(row=pl.int_ranges("first_run", pl.col("upto") + 1, dtype=pl.UInt32))
+        .explode("row")
+        .join(rows.drop("chart"), on="row")
+        .filter(pl.col("run") >= pl.col("first_run"))
+    )
+    latest = _rolling(db, _summed(so_far)).sort("chart", "run").filter(changes("chart", ahead=True))
+    return latest.with_columns(window=pl.col("chart").cast(pl.UInt32)).drop("chart")
+
+
+def _with_sd(windows: pl.DataFrame, controls: pl.DataFrame) -> pl.DataFrame:
+    runs, values, mean, of_means = pl.col("runs"), pl.col("n_values"), pl.col("mean"), pl.col("variance_of_means")
+    within = precision.within_run_variance(pl.col("ss_within"), values, runs)
+    between = precision.between_run_variance(pl.col("ss_between"), within, values, pl.col("sizes_squared"), runs)
+    sd = precision.control_sd(pl.lit(controls["replicates"]).gather("control_id"), within, between, of_means)
+    return windows.select(
+        *("window", "subject_id", *_CHART, "day", "date", "first_run", "runs", "mean"),
+        sd=pl.when(runs > 1).then(precision.without_noise(sd, mean)),
+        sd_of_means=precision.without_noise(of_means.sqrt(), mean),
+    )

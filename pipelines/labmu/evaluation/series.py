@@ -1,0 +1,101 @@
+"""The subjects' settings as tables, so that one query serves methods that are set differently."""
+
+import math
+from collections.abc import Sequence
+
+import polars as pl
+
+from labmu.evaluation.subjects import Subject
+from labmu.lab.rules import Component, Range, Rules
+from labmu.metrology.combining import target_from_criteria
+
+_EVERYTHING = 2**31 - 1  # the window "all"
+_SUBJECT = {
+    "subject_id": pl.Int32,
+    **dict.fromkeys(["method_key", "analyte", "matrix_group", "unit"], pl.String),
+    **dict.fromkeys(["qc_window", "qc_minimum", "bias_window", "bias_minimum"], pl.Int64),
+    "replicates": pl.Enum(["single", "mean", "codex"]),
+    "wanted_source": pl.Enum(["auto", "pt", "crm", "spike", "mixed"]),
+    "bias_max_age": pl.String,
+    "fixed_k": pl.Float64,
+    **dict.fromkeys(["between_run", "screen_pt", "round_up"], pl.Boolean),
+}
+_SERIES = {
+    "subject_id": pl.Int32,
+    "range": pl.String,
+    "set_relative": pl.Boolean,  # null where the results decide
+    **dict.fromkeys(["level_from", "level_below", "set_target", "legal_target"], pl.Float64),
+    **dict.fromkeys(["u_set_precision", "u_set_other", "set_scatter"], pl.Float64),
+}
+
+
+def subject_table(subjects: Sequence[Subject]) -> pl.DataFrame:
+    return pl.DataFrame([_subject_row(*each) for each in enumerate(subjects)], schema=_SUBJECT, orient="row")
+
+
+def series_table(subjects: Sequence[Subject]) -> pl.DataFrame:
+    """One row per subject and range."""
+    rows = [row for subject_id, subject in enumerate(subjects) for row in _series_rows(subject_id, subject)]
+    table = pl.DataFrame(rows, schema=_SERIES, orient="row")
+    return table.with_row_index("series_id").cast({"series_id": pl.Int32})
+
+
+def components(rules: Rules, range_name: str) -> list[Component]:
+    return [each for each in rules.components if each.range in (None, range_name)]
+
+
+def with_series(rows: pl.DataFrame, series: pl.DataFrame, level: pl.Expr) -> pl.DataFrame:
+    """Add the `series_id` whose range holds `level`; null if none does."""
+    level = level.round_sig_figs(12)  # 0.03 mg/L, converted, is 30 µg/L and not just under it
+    first = series.group_by("subject_id").agg(first=pl.col("series_id").min(), ranges=pl.len().cast(pl.Int32))
+    limits = series.group_by("subject_id").agg(pl.col("level_below").sort_by("series_id").drop_nulls())
+    table = first.join(limits, on="subject_id").sort("subject_id")
+
+    def of_subject(values: pl.Series) -> pl.Expr:
+        return pl.lit(values).gather(pl.col("subject_id"))
+
+    below = table["level_below"]
+    passed = pl.lit(0, pl.Int32)
+    for n in range(max(below.list.len(), default=0)):
+        limit = of_subject(below.list.get(n, null_on_oob=True))
+        passed = passed + (limit.is_not_null() & (level >= limit)).cast(pl.Int32)  # null without a level
+    return rows.with_columns(
+        series_id=pl.when(passed < of_subject(table["ranges"])).then(of_subject(table["first"]) + passed)
+    )
+
+
+def _subject_row(subject_id: int, subject: Subject) -> tuple[object, ...]:
+    rules = subject.rules
+    return (
+        *(subject_id, subject.method_key, subject.analyte, subject.matrix_group, subject.unit.text),
+        *(_size(rules.qc_window), rules.qc_minimum, _size(rules.bias_window), rules.bias_minimum),
+        *(rules.replicates, rules.bias_source, f"{max(1, round(12 * rules.bias_max_age_years))}mo"),
+        None if rules.coverage_factor == "student" else rules.coverage_factor,
+        *(rules.duplicates == "between-run", rules.screen_pt, rules.rounding == "up"),
+    )
+
+
+def _size(window: int | str) -> int:
+    return min(window, _EVERYTHING) if isinstance(window, int) else _EVERYTHING
+
+
+def _series_rows(subject_id: int, subject: Subject) -> list[tuple[object, ...]]:
+    rules = subject.rules
+    is_ph = "ph" in (subject.analyte.lower().replace("-", " ").partition(" ")[0], subject.unit.text.lower()[:2])
+    legal = rules.criteria and target_from_criteria(rules.criteria.precision_pct, rules.criteria.bias_pct)
+    rows: list[tuple[object, ...]] = []
+    level_from = None
+    for each in rules.ranges or [Range(name="all", basis="absolute" if is_ph else "relative")]:
+        relative = each.basis == "relative"
+        parts = components(rules, each.name)
+        rows.append(
+            (
+                *(subject_id, each.name, relative if rules.ranges or is_ph else None, level_from, each.below),
+                *(each.target or (rules.target if relative or not rules.mixes_bases else None), legal),
+                math.hypot(*(part.standard_uncertainty for part in parts if part.part == "precision")),
+                math.hypot(*(part.standard_uncertainty for part in parts if part.part != "precision")),
+                sum(part.standard_uncertainty**4 / (part.degrees_of_freedom or math.inf) for part in parts),
+            )
+        )
+        level_from = each.below
+    return rows

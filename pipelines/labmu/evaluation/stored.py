@@ -1,0 +1,56 @@
+"""Load some methods' stored rows, as far as they were measured by a date."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import polars as pl
+
+from labmu.lab.columns import KINDS, Kind
+from labmu.lab.schema import row_schema
+from labmu.store.queries import Database, fetch
+
+ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
+_TRACE = ("result_id", "source_file", "source_row", "source_place")
+
+
+def load(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:
+    """`traced` adds each row's id and source, which cost too much for a whole lab."""
+    columns = [name for name in row_schema(kind) if name not in ("method", *_TRACE)]
+    listed = ", ".join(f'"{name}"' for name in [*columns, *ROW, "excluded", *(_TRACE if traced else ())])
+    if "method" not in kind.names:
+        return fetch(db, f"select {listed} from {kind.name}")
+    marks = ", ".join("?" for _ in method_keys) or "null"
+    return fetch(
+        db,
+        f"select {listed} from {kind.name} where method_key in ({marks}) and date < ?",
+        [*method_keys, as_of + timedelta(days=1)],
+    )
+
+
+def trace(db: Database, kind: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """A few `rows` with their id and source."""
+    db.register("wanted", rows.select(ROW).unique().to_arrow())
+    try:
+        found = fetch(
+            db,
+            f"select file_id, ordinal, {', '.join(_TRACE)} from {KINDS[kind].name} semi join wanted using (file_id, ordinal)",
+        )
+    finally:
+        db.unregister("wanted")
+    return rows.drop(_TRACE, strict=False).join(found, on=ROW, how="left", maintain_order="left")
+
+
+def method_names(db: Database) -> dict[str, str]:
+    """Every method that has rows: its name by its key."""
+    return dict(db.execute("select method_key, method from methods order by method_key").fetchall())
+
+
+def next_measured(db: Database, as_of: date) -> dict[str, date]:
+    """By method, the first day after `as_of` that has a row."""
+    later = " union all ".join(
+        f"select method_key, date from {kind.name} where date >= $day"
+        for kind in KINDS.values()
+        if "date" in kind.names
+    )
+    found = db.execute(f"select method_key, min(date)::date from ({later}) group by all", {"day": as_of + timedelta(1)})
+    return dict(found.fetchall())

@@ -1,0 +1,129 @@
+"""Sort a method's rows into subjects: one analyte in one matrix group, in one unit."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+import polars as pl
+
+from labmu.intake.units import Unit, parse_unit
+from labmu.lab.names import key
+from labmu.lab.rules import Rules
+from labmu.lab.settings import Settings
+
+ALIKE = ["method_key", "analyte", "material_key", "matrix", "unit"]
+
+
+@dataclass(frozen=True)
+class Subject:
+    method_key: str
+    analyte: str
+    matrix_group: str
+    unit: Unit
+    rules: Rules
+
+
+@dataclass
+class Alike:
+    """Rows of one kind that agree in the columns `ALIKE`, and where they go."""
+
+    kind: str
+    method_key: str
+    analyte: str
+    material_key: str | None
+    matrix: str | None
+    unit_text: str
+    rows: int
+    first: datetime
+    subject_id: int | None = None
+    scale: float | None = None
+    reason: str | None = None  # why they go nowhere
+
+    @property
+    def unit(self) -> Unit:
+        return parse_unit(self.unit_text)
+
+
+def alike_columns(rows: pl.DataFrame) -> list[str]:
+    return [name for name in ALIKE if name in rows.columns]
+
+
+def sort_into_subjects(tables: Mapping[str, pl.DataFrame], settings: Settings) -> tuple[list[Subject], list[Alike]]:
+    found = [each for kind, rows in tables.items() for each in _alike(kind, rows)]
+    # Controls come first and then time, so that later rows do not change a subject's unit.
+    found.sort(key=lambda each: (each.kind != "qc", each.first, each.kind, each.unit_text, each.matrix or ""))
+    subjects: list[Subject] = []
+    for (method_key, analyte), of_analyte in sorted(_grouped(found, lambda a: (a.method_key, a.analyte)).items()):
+        rules = settings.method(method_key).of(analyte)
+        for group, members in sorted(_by_matrix_group(of_analyte, rules).items()):
+            for name, unit, same in _by_basis(group, members, rules):
+                for each in same:
+                    each.subject_id, each.scale = len(subjects), each.unit.scale / unit.scale
+                subjects.append(Subject(method_key, analyte, name, unit, rules))
+    return subjects, found
+
+
+def _alike(kind: str, rows: pl.DataFrame) -> list[Alike]:
+    counted = rows.group_by(alike_columns(rows)).agg(rows=pl.len(), first=pl.col("date").min())
+    return [
+        Alike(kind, *(row.get(name) for name in [*ALIKE, "rows", "first"]))  # type: ignore[arg-type]
+        for row in counted.iter_rows(named=True)
+    ]
+
+
+def _grouped(found: Iterable[Alike], by: Callable[[Alike], tuple[str, ...]]) -> dict[tuple[str, ...], list[Alike]]:
+    groups = defaultdict(list)
+    for each in found:
+        groups[by(each)].append(each)
+    return groups
+
+
+def _by_matrix_group(found: list[Alike], rules: Rules) -> dict[str, list[Alike]]:
+    if not rules.matrix_groups:
+        return {"all": found}
+    group_of = rules.group_of_matrix
+    control_matrix = {each.material_key: each.matrix for each in reversed(found) if each.matrix and each.material_key}
+    groups = defaultdict(list)
+    for each in found:
+        matrix = control_matrix.get(each.material_key or "", each.matrix)
+        # An unlisted matrix is not pooled with anything: it is a group of its own.
+        group = group_of.setdefault(key(matrix), matrix) if matrix else group_of.get(each.material_key or "")
+        groups[group or "unspecified"].append(each)
+    return groups
+
+
+def _by_basis(group: str, found: list[Alike], rules: Rules) -> list[tuple[str, Unit, list[Alike]]]:
+    """Results per fat or dry weight are never converted, so each basis is a subject of its own."""
+    chosen = parse_unit(rules.unit) if rules.unit else None
+    advice = "If the unit is right, give these results a matrix group of their own."
+    usable = _keep_commonest(found, lambda unit: unit.dimension, "the other results of this analyte", advice, chosen)
+    for (material,), control in _grouped(usable, lambda each: (each.material_key or "",)).items():
+        if material:
+            advice = "A result on another basis needs a material name of its own."
+            _keep_commonest(control, lambda unit: unit.basis, "the other results of this control", advice)
+    by_basis = _grouped((each for each in usable if not each.reason), lambda each: (each.unit.basis,))
+    main = chosen.basis if chosen and (chosen.basis,) in by_basis else next(iter(by_basis), ("",))[0]
+    return [
+        (
+            group if basis == main else f"{group} ({basis or 'as received'})",
+            chosen if chosen and chosen.basis == basis else same[0].unit,
+            same,
+        )
+        for (basis,), same in by_basis.items()
+    ]
+
+
+def _keep_commonest(
+    found: list[Alike], trait: Callable[[Unit], str], others: str, advice: str, chosen: Unit | None = None
+) -> list[Alike]:
+    """Refuse the rows whose unit differs in `trait` from the chosen one, or else from most control results."""
+    votes: Counter[str] = Counter()
+    for each in [each for each in found if each.kind == "qc"] or found:
+        votes[trait(each.unit)] += each.rows
+    kept = chosen or next(each.unit for each in found if trait(each.unit) == votes.most_common(1)[0][0])
+    for each in found:
+        if trait(each.unit) != trait(kept):
+            whose = "the `unit` setting" if chosen else others
+            each.reason = f"unit {each.unit_text!r} cannot be converted to {kept.text!r}, the unit of {whose}. {advice}"
+    return [each for each in found if not each.reason]

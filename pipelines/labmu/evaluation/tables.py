@@ -1,0 +1,71 @@
+"""The tables that can be exported."""
+
+from collections.abc import Callable
+from datetime import date, timedelta
+
+import polars as pl
+
+from labmu.evaluation import outputs, stored
+from labmu.evaluation.evaluate import Evaluation, evaluate
+from labmu.evaluation.nightly import latest_as_of
+from labmu.evaluation.refusals import all_refusals
+from labmu.evaluation.stamps import in_batches, input_stamps, still_valid
+from labmu.lab.columns import KINDS, Kind
+from labmu.lab.errors import LabError
+from labmu.lab.settings import Settings
+from labmu.store.queries import Database, fetch
+
+_EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
+    "estimates": outputs.estimates,
+    "history": outputs.history,
+    "flags": outputs.flags,
+}
+TABLES = (*_EVALUATED, *KINDS, "rejected", "files")
+
+
+def table(db: Database, settings: Settings, name: str, as_of: date | None = None) -> pl.DataFrame:
+    """Without `as_of`: on the latest run's date."""
+    if name not in TABLES:
+        raise LabError(f"There is no table {name!r}, only {', '.join(TABLES)}.")
+    if name == "rejected":
+        return all_refusals(db).select("source_file", "source_row", "source_place", "method", "reason")
+    if name == "files":
+        return fetch(db, "select * exclude (file_id) from files order by source_file, file_id")
+    day = as_of or latest_as_of(db)
+    if day is None:
+        raise LabError("This lab has not been run yet. Start with: labmu run")
+    return _rows(db, settings, KINDS[name], day) if name in KINDS else _evaluated(db, settings, name, day)
+
+
+def _evaluated(db: Database, settings: Settings, name: str, as_of: date) -> pl.DataFrame:
+    """What the last run stored, where it holds for that date; the rest is computed now."""
+    stamps = input_stamps(db, settings)
+    valid = still_valid(db, stamps, as_of) if name in outputs.STORED else set()
+    failed = fetch(db, "select method_key from evaluations where failure is not null")["method_key"]
+    stale = [key for key in stamps if key not in valid and key not in failed]
+    parts = [_EVALUATED[name](evaluate(db, settings, batch, as_of)) for batch in in_batches(db, stale)]
+    kept = fetch(
+        db,
+        f"select * from {name if name in outputs.STORED else 'estimates'} "
+        "where list_contains(?::text[], method_key) order by rowid",
+        [sorted(valid)],
+    )
+    if "as_of" in kept:
+        kept = kept.with_columns(as_of=pl.lit(as_of))
+    return pl.concat([kept, *parts], how="diagonal_relaxed").sort("method_key", maintain_order=True).drop("method_key")
+
+
+def _rows(db: Database, settings: Settings, kind: Kind, as_of: date) -> pl.DataFrame:
+    censoring = ("qualifier", "censored_at") if kind.results else ()
+    columns = ["result_id", *kind.names, *censoring, "excluded", "source_file", "source_row", "source_place"]
+    listed = ", ".join(f'"{name}"' for name in columns)
+    used = f"from {kind.name} anti join (from unusable where kind = '{kind.name}') using (file_id, ordinal)"
+    if "method" not in kind.names:
+        return fetch(db, f"select {listed} {used} order by file_id, ordinal")
+    rows = fetch(
+        db,
+        f"select {listed}, method_key {used} where date < ? order by method_key, date, file_id, ordinal",
+        [as_of + timedelta(days=1)],
+    )
+    names = {key: settings.method(key).name or name for key, name in stored.method_names(db).items()}
+    return rows.with_columns(method=pl.col("method_key").replace(names)).drop("method_key")

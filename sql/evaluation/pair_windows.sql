@@ -1,0 +1,18 @@
+-- One row per duplicate pair: the differences in the window that ends with it.
+-- Input: pairs (pair, subject_id, series_id, restarted, day, qc_window, difference, difference_pct).
+select
+    pair,
+    subject_id,
+    series_id,
+    restarted,
+    day,
+    min(pair) over last_pairs as first_pair,
+    count(*) over last_pairs as pairs,
+    avg(difference * difference) over last_pairs as mean_square,
+    avg(difference_pct * difference_pct) over last_pairs as mean_square_pct,
+    var_samp(difference) over last_pairs as variance,
+    var_samp(difference_pct) over last_pairs as variance_pct
+from pairs
+window last_pairs as (
+    partition by series_id, restarted order by pair rows between qc_window - 1 preceding and current row
+)

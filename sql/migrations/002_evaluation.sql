@@ -1,0 +1,102 @@
+-- What the last evaluation of each method left. Uncertainties are in percent where `basis` is relative.
+
+create table latest_run (as_of date not null);
+
+-- One row per method. Its figures hold from as_of until valid_until, as long as its inputs stay.
+create table evaluations (
+    method_key text not null,
+    method text not null,
+    as_of date not null,
+    valid_until date,
+    inputs text not null,
+    stamp text not null,
+    failure text
+);
+
+-- One row per control: its window of runs.
+create table control_windows (
+    method_key text not null,
+    analyte text not null,
+    matrix_group text not null,
+    range text not null,
+    basis text not null,
+    material text not null,
+    newest timestamp not null,
+    runs bigint not null,
+    mean double not null,
+    s double,
+    target_s double,
+    bias double,
+    pooled boolean not null
+);
+
+-- One row per series and source of bias that has evidence.
+create table bias_windows (
+    method_key text not null,
+    analyte text not null,
+    matrix_group text not null,
+    range text not null,
+    basis text not null,
+    source text not null,
+    n_bias bigint not null,
+    rms_bias double not null,
+    u_cref double not null,
+    u_bias double not null,
+    sufficient boolean not null
+);
+
+-- One row per series.
+create table estimates (
+    method_key text not null,
+    as_of date not null,
+    method text not null,
+    analyte text not null,
+    matrix_group text not null,
+    range text not null,
+    basis text not null,
+    unit text not null,
+    status text not null,
+    n_qc bigint not null,
+    s_rw double,
+    s_r double,
+    u_rw double,
+    bias_source text,
+    n_bias bigint not null,
+    rms_bias double,
+    u_cref double,
+    u_bias double,
+    u_combined double,
+    coverage_factor double,
+    u_expanded double,
+    u_reported double,
+    target double,
+    meets_target boolean,
+    degrees_of_freedom double,
+    precision_carried boolean not null,
+    bias_carried boolean not null,
+    restarted date
+);
+
+-- One row per flag.
+create table flags (
+    method_key text not null,
+    flag_id text not null,
+    date date not null,
+    method text not null,
+    analyte text,
+    material text,
+    kind text not null,
+    rule text not null,
+    severity text not null,
+    message text not null,
+    current boolean not null
+);
+
+-- One row per stored row that evaluation had to refuse.
+create table unusable (
+    method_key text not null,
+    kind text not null,
+    file_id bigint not null,
+    ordinal bigint not null,
+    reason text not null
+);

@@ -1,0 +1,125 @@
+"""The charts of a series. Each is None when there is nothing to draw."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from datetime import date
+from itertools import groupby
+
+from labmu.evaluation.figures import BiasSample, Control, Event, Run, Series
+from labmu.reporting.geometry import Plot, box, calendar_ticks, diamonds, dots, line, steps
+
+FULL, HALF = 680, 330
+_LIMITS = ((0, "centre", "centre"), (3, "action", "+3 s"), (-3, "action", "−3 s"))
+_WARNINGS = ((2, "warning", "+2 s"), (-2, "warning", "−2 s"))
+_BIASES_SHOWN = 18
+
+
+def control_chart(control: Control, events: Sequence[Event]) -> Plot | None:
+    """Run means in the order of measurement, against the limits that held for each."""
+    runs = control.chart
+    if not runs:
+        return None
+    limits = [limit for run in runs for times in (-3, 3) if (limit := _limit(run, times)) is not None]
+    plot = Plot.framing([run.mean for run in runs] + limits, (-0.5, len(runs) - 0.5), FULL, 132, right=34)
+    for in_window, group in groupby(range(len(runs)), key=lambda index: runs[index].in_window):
+        indices = list(group)
+        if in_window:
+            plot.shade("window", indices[0] - 0.5, indices[-1] + 0.5)
+    _draw_limits(plot, runs)
+    days = [run.date.date() for run in runs]
+    _mark_events(plot, [(bisect_left(days, each.date) - 0.5, each) for each in events if each.date >= days[0]])
+    points = [plot.at(index, run.mean) for index, run in enumerate(runs)]
+    plot.draw("trace", line(points))
+    plot.draw("earlier", dots(point for point, run in zip(points, runs, strict=True) if not run.in_window))
+    plot.draw("point", dots(point for point, run in zip(points, runs, strict=True) if run.in_window))
+    plot.draw("flagged", diamonds(point for point, run in zip(points, runs, strict=True) if run.flagged))
+    plot.label_below((index, str(days[index])) for index in {round(n * (len(runs) - 1) / 6) for n in range(7)})
+    return plot
+
+
+def _limit(run: Run, times: int) -> float | None:
+    return None if run.centre is None or run.limit_sd is None else run.centre + times * run.limit_sd
+
+
+def _draw_limits(plot: Plot, runs: Sequence[Run]) -> None:
+    names = []
+    for times, style, name in _LIMITS + _WARNINGS:
+        held = [(index, limit) for index, run in enumerate(runs) if (limit := _limit(run, times)) is not None]
+        plot.draw(style, steps((plot.x(index - 0.5), plot.x(index + 0.5), plot.y(limit)) for index, limit in held))
+        names += [(limit, name) for _, limit in held[-1:]]
+    plot.label_right(names)
+
+
+def _mark_events(plot: Plot, placed: Sequence[tuple[float, Event]]) -> None:
+    major = [(position, event.factor) for position, event in placed if event.major or event.restart]
+    plot.mark_above("event", major)
+    # A minor event is named only where it cannot crowd out a major one.
+    minor = [(position, event.factor) for position, event in placed if not (event.major or event.restart)]
+    clear = [all(abs(plot.x(position) - plot.x(other)) > 55 for other, _ in major) for position, _ in minor]
+    plot.mark_above("minor", [(at, name if room else "") for (at, name), room in zip(minor, clear, strict=True)])
+
+
+def charted_biases(series: Series) -> list[BiasSample]:
+    """Every sample in a window, and the latest of the others; PT first, each source oldest first."""
+    known = sorted((each for each in series.bias_samples if each.bias is not None), key=lambda each: each.date)
+    counting = [each for each in known if each.in_window or each.used]
+    others = [each for each in known if not (each.in_window or each.used)]
+    shown = counting + others[::-1][: max(0, _BIASES_SHOWN - len(counting))]
+    return sorted(shown, key=lambda each: (("pt", "crm", "spike").index(each.source), each.date))
+
+
+def bias_chart(series: Series) -> Plot | None:
+    """A bar for each bias, with the standard uncertainty of its reference value as a whisker."""
+    samples = charted_biases(series)
+    if not samples:
+        return None
+    bars = [(each.bias or 0.0, each.u_cref or 0.0) for each in samples]
+    ends = [bias + side * u_cref for bias, u_cref in bars for side in (-1, 1)]
+    plot = Plot.framing([0.0, *ends], (-0.5, len(bars) - 0.5), HALF, 126)
+    half = min(9.0, 0.32 * (plot.x(1) - plot.x(0)))
+    for index, (sample, (bias, _)) in enumerate(zip(samples, bars, strict=True)):
+        left, right = round(plot.x(index) - half, 1), round(plot.x(index) + half, 1)
+        plot.draw("bar" if sample.used else "unused", box(left, plot.y(0), right, plot.y(bias)))
+    for index, (bias, u_cref) in enumerate(bars):
+        plot.draw("whisker", line([plot.at(index, bias - u_cref), plot.at(index, bias + u_cref)]))
+    plot.draw("centre", plot.level(0))
+    starts = {source: [each.source for each in samples].index(source) for source in {each.source for each in samples}}
+    names = {"pt": "PT", "crm": "CRM", "spike": "spikes"}
+    plot.mark_above("minor", [(start - 0.5, "") for start in starts.values() if start])
+    plot.label_above(
+        (start + (sum(each.source == source for each in samples) - 1) / 2, names[source])
+        for source, start in starts.items()
+    )
+    plot.label_below((index, f"{each.date:%Y-%m}") for index, each in enumerate(samples))
+    return plot
+
+
+def history_chart(series: Series, events: Sequence[Event]) -> Plot | None:
+    """U as it stood on each date, up to the report's, against the target."""
+    as_of, target = series.estimate.as_of, series.estimate.target
+    ends = [each.as_of for each in series.history[1:]] + [as_of]
+    known = [
+        (each, end, each.u_expanded)
+        for each, end in zip(series.history, ends, strict=False)
+        if each.u_expanded is not None
+    ]
+    if not known:
+        return None
+    first = known[0][0].as_of
+    values = [0.0, target or 0.0, *(u_expanded for _, _, u_expanded in known)]
+    plot = Plot.framing(values, (first.toordinal(), as_of.toordinal()), HALF, 126, right=32)
+
+    def x(day: date) -> float:
+        return plot.x(day.toordinal())
+
+    plot.mark_above("event", [(e.date.toordinal(), e.factor) for e in events if e.restart and e.date >= first])
+    if target is not None:
+        plot.draw("action", plot.level(target))
+        plot.label_right([(target, "target")])
+    for style, provisional in (("provisional", True), ("estimate", False)):
+        spans = [each for each in known if (each[0].status == "provisional") == provisional]
+        plot.draw(style, steps((x(each.as_of), x(end), plot.y(u_expanded)) for each, end, u_expanded in spans))
+    if series.estimate.u_expanded is not None:
+        plot.draw("point", dots([(x(as_of), plot.y(series.estimate.u_expanded))]))
+    plot.label_below(calendar_ticks(first, as_of))
+    return plot

@@ -1,0 +1,80 @@
+"""A report's figures as they are kept, and whether two reports say the same."""
+
+import gzip
+import hashlib
+import json
+from typing import Any
+
+from labmu.evaluation.figures import MethodFigures, Series
+from labmu.reporting.wording import declared, series_name
+
+# Where a row stands is not what it says. An issued report cites its files by hash, and those versions are archived.
+_PLACES = frozenset({"source_file", "source_row", "source_place"})
+_CHANGES_NAMED = 4
+
+
+def pack(figures: MethodFigures) -> bytes:
+    return gzip.compress(figures.model_dump_json().encode(), compresslevel=6, mtime=0)
+
+
+def unpack(packed: bytes) -> MethodFigures:
+    return MethodFigures.model_validate_json(gzip.decompress(packed))
+
+
+def digest(figures: MethodFigures) -> str:
+    """Equal for figures that differ only in their date, in their files' versions or in the last bits of a float."""
+    # Without defaults, a field that a later release adds and leaves empty reissues nothing.
+    content = figures.model_dump(
+        mode="json",
+        exclude_defaults=True,
+        exclude={"as_of": True, "sources": True, "refusals": True, "series": {"__all__": {"estimate": {"as_of"}}}},
+    )
+    refusals = [refusal.model_dump() for refusal in figures.refusals]
+    return hashlib.sha256(json.dumps([_essence(content), refusals], sort_keys=True).encode()).hexdigest()
+
+
+def _essence(value: Any) -> Any:
+    if isinstance(value, float):
+        return f"{value + 0.0:.10g}"
+    if isinstance(value, dict):
+        return {name: _essence(each) for name, each in value.items() if name not in _PLACES}
+    return [_essence(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def changes(before: MethodFigures, after: MethodFigures) -> list[str]:
+    """What a reader of the earlier report needs to know, in a few sentences."""
+    old, new = ({series_name(each): each for each in figures.series} for figures in (before, after))
+    moves = [
+        f"{name} from {_stated(old.get(name))} to {_stated(new.get(name))}"
+        for name in new | old
+        if _stated(old.get(name)) != _stated(new.get(name))
+    ]
+    if len(moves) > _CHANGES_NAMED:
+        moves[_CHANGES_NAMED:] = [f"and {len(moves) - _CHANGES_NAMED} more"]
+    earlier = _parts(before)
+    parts = [name for name, part in _parts(after).items() if part != earlier[name]]
+    said = [f"Changed: {', '.join(parts)}."] if parts else []
+    return [*said, f"Reported U: {'; '.join(moves)}." if moves else "No reported U has changed."]
+
+
+def _stated(series: Series | None) -> str:
+    if series is None or series.estimate.u_expanded is None:
+        return "none"
+    status = series.estimate.status
+    return declared(series) + ("" if status == "established" else f" ({status})")
+
+
+def _parts(figures: MethodFigures) -> dict[str, set[str]]:
+    controls = [control for series in figures.series for control in series.controls]
+    samples = [sample for series in figures.series for sample in series.bias_samples if sample.source != "crm"]
+    parts: dict[str, list[Any]] = {
+        "control results": [result.model_dump() for control in controls for result in control.results],
+        "certificates": [(each.material, each.reference_value, each.target_s) for each in controls],
+        "duplicates": [pair.model_dump() for series in figures.series for pair in series.pairs],
+        "PT or spike results": [(each.label, each.date, each.value, each.reference, each.u_cref) for each in samples],
+        "events": [event.model_dump() for event in figures.events],
+        "findings": [flag.flag_id for flag in figures.flags],
+        "refused input": [refusal.model_dump() for refusal in figures.refusals],
+        "settings": [figures.settings],
+    }
+    return {name: {repr(_essence(each)) for each in part} for name, part in parts.items()}

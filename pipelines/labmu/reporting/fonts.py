@@ -1,0 +1,43 @@
+"""The typeface, cut down to the letters a page needs so that the page can carry it."""
+
+import base64
+import io
+import string
+from functools import lru_cache
+from importlib.metadata import distribution
+
+FAMILY = "Report Sans"
+_FILES = {400: "SourceSansPro-Regular.ttf", 600: "SourceSansPro-Semibold.ttf"}
+# Always included, so that most pages share one cut.
+_USUAL = frozenset(string.printable + "\u00a0\u202fµμ±√²³×−–—·•≤≥°§σζΣ“”‘’…†")
+
+
+def font_faces(text: str) -> str:
+    """CSS that embeds the regular and the semibold weight."""
+    return _font_faces("".join(sorted(_USUAL.union(text))))
+
+
+@lru_cache(maxsize=16)
+def _font_faces(letters: str) -> str:
+    return "\n".join(
+        f'@font-face{{font-family:"{FAMILY}";font-weight:{weight};'
+        f"src:url(data:font/woff;base64,{base64.b64encode(_cut(file, letters)).decode()})}}"
+        for weight, file in _FILES.items()
+    )
+
+
+def _cut(file: str, letters: str) -> bytes:
+    from fontTools import subset
+    from fontTools.ttLib import TTFont
+
+    path = distribution("font-source-sans-pro").locate_file(f"font_source_sans_pro/files/{file}")
+    font = TTFont(io.BytesIO(path.read_bytes()), recalcTimestamp=False, recalcBBoxes=False)
+    # Without the layout tables the cut is quick and small, and no ligature hides a word from a search.
+    options = subset.Options(hinting=False, name_IDs=[0, 1, 2, 4, 6, 13, 14])
+    options.drop_tables += ["GSUB", "GPOS", "GDEF", "BASE", "SVG "]
+    cutter = subset.Subsetter(options)
+    cutter.populate(text=letters)
+    cutter.subset(font)
+    font.flavor = "woff"
+    font.save(cut := io.BytesIO())
+    return cut.getvalue()

@@ -1,0 +1,33 @@
+"""What the last run made of each method, so that a quiet night assembles no figures. Losing it costs only time."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from labmu.lab.folder import Lab
+from labmu.store import atomic
+
+
+class Memo(BaseModel):
+    stamp: str | None = None  # of the evaluation that was dealt with
+    revision: int | None = None  # the one in force afterwards
+    failure: str | None = None
+
+
+_MEMOS = TypeAdapter(dict[str, Memo])
+
+
+def _path(lab: Lab) -> Path:
+    return lab.derived / "reports.json"
+
+
+def read_memos(lab: Lab) -> dict[str, Memo]:
+    try:
+        return _MEMOS.validate_json(_path(lab).read_bytes())
+    except (OSError, ValidationError):
+        return {}
+
+
+def write_memos(lab: Lab, memos: dict[str, Memo]) -> None:
+    lab.derived.mkdir(exist_ok=True)
+    atomic.write(_path(lab), _MEMOS.dump_json(memos))

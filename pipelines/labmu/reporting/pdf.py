@@ -1,0 +1,31 @@
+"""A self-contained HTML page as an A4 PDF."""
+
+import io
+from contextlib import redirect_stderr, redirect_stdout
+
+from labmu.lab.errors import LabError
+
+_INSTALL_PANGO = (
+    "No PDF was written, only HTML: the Pango library is missing. Install it, and the next run adds the PDFs. "
+    "Debian or Ubuntu: sudo apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0. "
+    "Fedora: sudo dnf install pango. macOS: brew install pango. "
+    "Windows: install MSYS2, then pacman -S mingw-w64-ucrt-x86_64-pango."
+)
+
+
+class NoPdfLibraryError(LabError):
+    """WeasyPrint cannot load the system libraries it draws text with."""
+
+
+def render_pdf(html: str) -> bytes:
+    """The same page gives the same bytes. Nothing is fetched: a page carries its font and charts inside it."""
+    try:
+        # Without Pango the import prints advice of its own, on the stream that is kept for data.
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            from weasyprint import HTML
+            from weasyprint.text.fonts import FontConfiguration
+            from weasyprint.urls import URLFetcher
+    except OSError as error:
+        raise NoPdfLibraryError(_INSTALL_PANGO) from error
+    page = HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"}))
+    return bytes(page.write_pdf(font_config=FontConfiguration()))

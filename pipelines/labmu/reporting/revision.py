@@ -1,0 +1,71 @@
+"""What is known of an issued report apart from its figures."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict
+
+from labmu.reporting.overview import Tally
+
+HTML, PDF, FIGURES, MANIFEST = "report.html", "report.pdf", "figures.json.gz", "revision.json"
+
+
+class Imprint(BaseModel):
+    """What a report says of itself. With the figures, it is all that rendering needs."""
+
+    model_config = ConfigDict(frozen=True)
+
+    number: int
+    issued: datetime
+    software: str
+    previous: int | None = None  # the revision that was in force on the report's date
+    supersedes: bool = False  # it corrects that revision, rather than following it in time
+    reason: str = "First report of this method."
+    changes: list[str] = []
+
+
+class Manifest(BaseModel):
+    """A revision as the record holds it. A copy lies in its folder, in case the run dies before logging it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    method_key: str
+    method: str
+    as_of: date
+    folder: str  # in the lab folder
+    imprint: Imprint
+    digest: str
+    tally: Tally
+    files_logged: int  # the length of record/files.jsonl: which input the report could know of
+    sha256: dict[str, str]  # by file name
+
+
+@dataclass(frozen=True)
+class Revision:
+    manifest: Manifest
+    folder: Path
+
+    @property
+    def method_key(self) -> str:
+        return self.manifest.method_key
+
+    @property
+    def method(self) -> str:
+        return self.manifest.method
+
+    @property
+    def number(self) -> int:
+        return self.manifest.imprint.number
+
+    @property
+    def as_of(self) -> date:
+        return self.manifest.as_of
+
+    @property
+    def html(self) -> Path:
+        return self.folder / HTML
+
+    @property
+    def pdf(self) -> Path | None:
+        return self.folder / PDF if (self.folder / PDF).is_file() else None

@@ -1,0 +1,114 @@
+"""Numbers and names as reports print them."""
+
+from collections.abc import Callable, Mapping
+from datetime import datetime, time
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from labmu.evaluation.figures import Result, Series
+from labmu.metrology.rounding import round_result, round_uncertainty
+
+NONE = "–"
+_NO_BREAK = "\u00a0"
+_rounded_uncertainty = lru_cache(maxsize=4096)(round_uncertainty)
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """A computed value to so many significant digits, keeping all of those before the decimal point."""
+    if value is None:
+        return NONE
+    if value == 0:
+        return "0"
+    magnitude = Decimal(f"{value:.{digits - 1}e}").adjusted()  # after rounding: 9.996 is 10.0
+    rounded = round_result(value, Decimal(1).scaleb(min(magnitude - digits + 1, 0)))
+    return format(rounded, "f" if -8 < magnitude < 12 else f".{digits - 1}e").replace("-", "−")
+
+
+def plain(value: float | None, digits: int = 7) -> str:
+    """A value that somebody entered, without the noise of a unit conversion or zeros they never wrote."""
+    number, mark, exponent = figure(value, digits).partition("e")
+    return (number.rstrip("0").rstrip(".") if "." in number else number) + mark + exponent
+
+
+def signed(value: float | None) -> str:
+    return ("+" if value and value > 0 else "") + figure(value)
+
+
+def share(fraction: float) -> str:
+    return with_unit(f"{round_result(100 * fraction, Decimal(1)):f}", "%")
+
+
+def with_unit(number: str, unit: str) -> str:
+    return f"{number}{_NO_BREAK}{unit}" if unit and number != NONE else number
+
+
+def scale(series: Series) -> str:
+    """What the series' uncertainties are measured in."""
+    return "%" if series.estimate.basis == "relative" else series.estimate.unit
+
+
+def declared(series: Series) -> str:
+    """U as it is reported, with its unit."""
+    estimate = series.estimate
+    if estimate.u_expanded is None:
+        return NONE
+    rounded = _rounded_uncertainty(estimate.u_expanded, series.rounding, estimate.basis == "relative")
+    return with_unit(f"{rounded:f}", scale(series))
+
+
+def levels(series: Series) -> str:
+    """The concentration range in words; empty if it holds every level."""
+    low, high, unit = series.level_from, series.level_below, series.estimate.unit
+    if high is None:
+        return "" if low is None else f"from {with_unit(plain(low), unit)}"
+    return ("" if low is None else f"from {plain(low)} to ") + f"below {with_unit(plain(high), unit)}"
+
+
+def scope(series: Series) -> str:
+    """The matrix group and range that set a series apart from others of its analyte."""
+    estimate = series.estimate
+    parts = (estimate.matrix_group, levels(series) or estimate.range)
+    return ", ".join(part for part in parts if part != "all")
+
+
+def series_name(series: Series) -> str:
+    return series.estimate.analyte + (f" ({scope(series)})" if scope(series) else "")
+
+
+def measured(result: Result) -> str:
+    """A row's value: a pair as both, a censored one as the file gave it."""
+    if result.value is not None:
+        return plain(result.value) + ("" if result.value_2 is None else f" / {plain(result.value_2)}")
+    limit = "" if result.censored_at is None else plain(result.censored_at)
+    return f"{result.qualifier or ''}{limit}" or "empty"
+
+
+def moment(when: datetime) -> str:
+    return f"{when:%Y-%m-%d}" if when.time() == time() else f"{when:%Y-%m-%d %H:%M}"
+
+
+def counted(count: int, one: str, many: str | None = None) -> str:
+    return f"{count}{_NO_BREAK}{one if count == 1 else many or one + 's'}"
+
+
+def setting(value: Any) -> str:
+    """A setting's value on one line."""
+    if value is None or value == [] or value == {}:
+        return "none"
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} = {_nested(each)}" for name, each in value.items() if each is not None)
+    if isinstance(value, list):
+        return ("; " if isinstance(value[0], Mapping) else ", ").join(map(setting, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return plain(value, 12) if isinstance(value, float) else str(value)
+
+
+def _nested(value: Any) -> str:
+    return f"({setting(value)})" if value and isinstance(value, Mapping | list) else setting(value)
+
+
+_NUMBERS: tuple[Callable[..., str], ...] = (counted, declared, figure, measured, plain, share, signed, with_unit)
+_WORDS: tuple[Callable[..., str], ...] = (levels, moment, scale, scope, series_name, setting)
+FILTERS = {function.__name__: function for function in _NUMBERS + _WORDS}

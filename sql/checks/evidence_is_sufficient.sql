@@ -3,10 +3,10 @@ select
     method,
     analyte,
     matrix_group,
-    estimates.range,
+    range,
     status,
     n_qc,
     n_bias
 from estimates
 where status != 'established'
-order by method_key, analyte, matrix_group, estimates.range
+order by all

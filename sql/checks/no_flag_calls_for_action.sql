@@ -1,11 +1,11 @@
 -- One row per flag that calls for action and concerns the evidence behind a present U, latest first.
 select
-    flags.date,
+    date,
     method,
     analyte,
     material,
     rule,
     message
 from flags
-where severity = 'action' and flags.current
-order by flags.date desc, method_key asc, analyte asc, flag_id asc
+where severity = 'action' and current
+order by date desc, method_key asc, analyte asc, flag_id asc

@@ -3,11 +3,11 @@ select
     method,
     analyte,
     matrix_group,
-    estimates.range,
+    range,
     u_expanded,
     u_reported,
     target,
     case when basis = 'relative' then '%' else unit end as unit
 from estimates
 where not meets_target
-order by method_key, analyte, matrix_group, estimates.range
+order by all

@@ -15,14 +15,14 @@ from labmu.reporting.index import write_index
 from labmu.reporting.issue import Issued, backfill_reports, issue_reports
 
 Held = dg.ResourceParam[Session]
-Result = dg.MaterializeResult[Any]
+Results = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
 
 
 @dg.asset(group_name="intake", kinds={"toml"})
-def settings(session: Held) -> Result:
+def settings(session: Held) -> Results:
     """The lab's settings files, read afresh by every run and archived."""
     prepare(session.db, session.lab, session.settings, session.track)
-    return dg.MaterializeResult(metadata={"files": metadata.listed(sorted(session.settings.files))})
+    yield dg.MaterializeResult(metadata={"files": metadata.listed(sorted(session.settings.files))})
 
 
 def _inbox_asset(kind: Kind) -> dg.AssetsDefinition:
@@ -37,10 +37,10 @@ def _inbox_asset(kind: Kind) -> dg.AssetsDefinition:
         metadata={"dagster/column_schema": metadata.declared_schema(kind)},
         check_specs=[rule.spec],
     )
-    def rows(session: Held) -> Result:
+    def rows(session: Held) -> Results:
         ingested = ingest(session.db, session.lab, session.settings, kind, session.track)
         session.outcome.ingested.append(ingested)
-        return dg.MaterializeResult(metadata=asdict(ingested), check_results=[rule.check(session)])
+        yield dg.MaterializeResult(metadata=asdict(ingested), check_results=[rule.check(session)])
 
     return rows
 
@@ -69,7 +69,7 @@ _EVALUATED = {
     ],
     check_specs=[rule.spec for rule in checks.ON_EVALUATION],
 )
-def evaluation(session: Held) -> Iterator[Result | dg.AssetCheckResult]:
+def evaluation(session: Held) -> Results:
     """Recomputes the methods whose evidence, settings or date call for it; a backfill's method in any case."""
     force = session.request.period is not None
     done = refresh(session.db, session.settings, session.as_of, session.methods(), force, session.track)
@@ -86,7 +86,7 @@ def evaluation(session: Held) -> Iterator[Result | dg.AssetCheckResult]:
     kinds={"html", "pdf"},
     check_specs=[checks.EVERY_REPORT_IS_ISSUED.spec],
 )
-def reports(session: Held) -> Result:
+def reports(session: Held) -> Results:
     """A new revision of each report whose figures changed. An issued report is never overwritten."""
     issued = session.outcome.issued = _issue(session)
     told: dict[str, Any] = {"issued": len(issued.reports), "unchanged": issued.unchanged}
@@ -95,7 +95,7 @@ def reports(session: Held) -> Result:
         f"{each.method}, {each.as_of}, revision {each.number}": dg.MetadataValue.path(each.pdf or each.html)
         for each in issued.reports[: metadata.SHOWN_ROWS]
     }
-    return dg.MaterializeResult(metadata=told, check_results=[checks.EVERY_REPORT_IS_ISSUED.check(session)])
+    yield dg.MaterializeResult(metadata=told, check_results=[checks.EVERY_REPORT_IS_ISSUED.check(session)])
 
 
 def _issue(session: Session) -> Issued:
@@ -106,10 +106,10 @@ def _issue(session: Session) -> Issued:
 
 
 @dg.asset(deps=[reports], group_name="reporting", kinds={"html"})
-def report_index(session: Held) -> Result:
+def report_index(session: Held) -> Results:
     """reports/index.html: every method, those needing attention first."""
     path = session.outcome.index = write_index(session.db, session.lab, session.settings)
-    return dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(path)})
+    yield dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(path)})
 
 
 FIGURES = [settings, *map(_inbox_asset, KINDS.values()), evaluation]

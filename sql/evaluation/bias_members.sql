@@ -41,7 +41,7 @@ windows as (
             stream,
             unnest([arrives, leaves]) as day
         from stays
-    )
+    ) as turns
 ),
 
 candidates as (

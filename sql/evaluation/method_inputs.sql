@@ -1,21 +1,31 @@
 -- One row per method: a digest of the file versions that its figures rest on, as they were read.
 -- Inputs: methods, method_files, refusals, files. Any certificate may concern any method.
 with own as (
-    select method_key, file_id from method_files
+    select
+        method_key,
+        file_id,
+        'rows' as gives
+    from method_files
     union
-    select method_key, file_id from refusals
+    select
+        method_key,
+        file_id,
+        'refusals' as gives
+    from refusals
     union
     select
         methods.method_key,
-        files.file_id
+        files.file_id,
+        'certificates' as gives
     from methods
     inner join files on files.kind = 'materials'
 )
 
 select
     own.method_key,
-    md5(string_agg(files::text || (files.file_id in (select file_id from refusals)), ',' order by files.file_id))
-        as digest
+    md5(string_agg(
+        concat_ws(' ', own.gives, files.file_id, files.sha256, files.stamp), ',' order by files.file_id, own.gives
+    )) as digest
 from own
 inner join methods on own.method_key = methods.method_key
 inner join files on own.file_id = files.file_id

@@ -13,7 +13,7 @@ with own as (
 unused as (
     select
         file_id,
-        count(distinct (kind, ordinal)) as n
+        count(distinct kind || ordinal) as n
     from unusable
     group by file_id
 )

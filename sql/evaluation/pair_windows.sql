@@ -1,5 +1,5 @@
 -- One row per duplicate pair: the differences in the window that ends with it.
--- Input: pairs (pair, subject_id, series_id, restarted, day, qc_window, difference, difference_pct).
+-- Input: pairs (pair, subject_id, series_id, restarted, day, earlier, difference, difference_pct).
 select
     pair,
     subject_id,
@@ -14,5 +14,5 @@ select
     var_samp(difference_pct) over last_pairs as variance_pct
 from pairs
 window last_pairs as (
-    partition by series_id, restarted order by pair rows between qc_window - 1 preceding and current row
+    partition by series_id, restarted order by pair rows between earlier preceding and current row
 )

@@ -1,5 +1,5 @@
 -- One row per run: the sums of the window that ends with it.
--- Input: runs (chart, run, qc_window, n, mean, ss_within).
+-- Input: runs (chart, run, earlier, n, mean, ss_within); a window holds a run and so many `earlier` ones.
 with rolling as (
     select
         chart,
@@ -14,7 +14,7 @@ with rolling as (
         covar_pop(n * mean, mean) over last_runs as weighted_spread,
         covar_pop(n, mean) over last_runs as imbalance
     from runs
-    window last_runs as (partition by chart order by run rows between qc_window - 1 preceding and current row)
+    window last_runs as (partition by chart order by run rows between earlier preceding and current row)
 )
 
 select

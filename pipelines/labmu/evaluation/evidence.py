@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 import polars as pl
 
@@ -16,7 +17,7 @@ from labmu.store.queries import Database
 
 NEVER = date(1, 1, 1)  # `restarted` before the first restart; a null would not join
 MEASURED = ("qc", "pt", "duplicates", "spikes")
-_PLACES = {
+_PLACES: dict[str, Any] = {
     **dict.fromkeys(["kind", *ALIKE, "reason"], pl.String),
     "subject_id": pl.Int32,
     "scale": pl.Float64,

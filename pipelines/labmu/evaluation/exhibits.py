@@ -38,7 +38,7 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
     windows = {row["control_id"]: row for row in evaluation.steps.present.iter_rows(named=True)}
     last_series = dict(evaluation.steps.controls.sort("day").select("control_id", "series_id").rows())
     first_series = dict(evaluation.present.group_by("subject_id").agg(pl.min("series_id")).rows())
-    found = defaultdict(list)
+    found: defaultdict[Any, list[Control]] = defaultdict(list)
     for control in evaluation.evidence.controls.iter_rows(named=True):
         number = control["control_id"]
         window, runs = windows.get(number, {}), charts[number]

@@ -29,7 +29,7 @@ def pair_windows(db: Database, evidence: Evidence, pairs: pl.DataFrame) -> pl.Da
     """One row per series and day with pairs."""
     placed = pairs.drop_nulls("series_id").select(
         *("pair", "subject_id", "series_id", "restarted", "day", "difference", "difference_pct"),
-        qc_window=pl.lit(evidence.subjects["qc_window"]).gather("subject_id"),
+        earlier=pl.lit(evidence.subjects["qc_window"]).gather("subject_id") - 1,
     )
     windows = frame(db, "evaluation/pair_windows", pairs=placed)
     return windows.sort("pair").filter(changes("series_id", "day", ahead=True))

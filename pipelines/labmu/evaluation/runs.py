@@ -66,7 +66,8 @@ def _summed(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _rolling(db: Database, runs: pl.DataFrame) -> pl.DataFrame:
-    return frame(db, "evaluation/run_windows", runs=runs.select("chart", "run", "qc_window", "n", "mean", "ss_within"))
+    sums = runs.select("chart", "run", "n", "mean", "ss_within", earlier=pl.col("qc_window") - 1)
+    return frame(db, "evaluation/run_windows", runs=sums)
 
 
 def _daily_windows(db: Database, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:

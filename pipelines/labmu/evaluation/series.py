@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import polars as pl
 
@@ -10,7 +11,7 @@ from labmu.lab.rules import Component, Range, Rules
 from labmu.metrology.combining import target_from_criteria
 
 _EVERYTHING = 2**31 - 1  # the window "all"
-_SUBJECT = {
+_SUBJECT: dict[str, Any] = {
     "subject_id": pl.Int32,
     **dict.fromkeys(["method_key", "analyte", "matrix_group", "unit"], pl.String),
     **dict.fromkeys(["qc_window", "qc_minimum", "bias_window", "bias_minimum"], pl.Int64),

@@ -116,7 +116,7 @@ def _latest(steps: pl.DataFrame, windows: pl.DataFrame, number: str, name: str) 
 
 
 def _where_changed(steps: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
-    """A series begins with its first evidence. A subject without any keeps one step, so that it is seen to have none."""
+    """A series begins with its first evidence. A subject without any keeps one step, to be seen."""
     has_evidence = pl.any_horizontal(pl.col(_STATE[2:]).is_not_null())
     begun = pl.when(has_evidence).then("series_id").forward_fill() == pl.col("series_id")
     steps = steps.filter(begun).filter(changes("series_id", *_STATE))

@@ -33,7 +33,8 @@ def trace(db: Database, kind: str, rows: pl.DataFrame) -> pl.DataFrame:
     try:
         found = fetch(
             db,
-            f"select file_id, ordinal, {', '.join(_TRACE)} from {KINDS[kind].name} semi join wanted using (file_id, ordinal)",
+            f"select file_id, ordinal, {', '.join(_TRACE)} from {KINDS[kind].name} "
+            "semi join wanted using (file_id, ordinal)",
         )
     finally:
         db.unregister("wanted")

@@ -19,7 +19,7 @@ def row_schema(kind: Kind) -> dict[str, pl.DataType]:
     """The input columns, the keys that names match on, and where the row came from.
 
     A censored or empty result is null, and `qualifier` says why: `<`, `>`, `n.d.` or `empty`.
-    `censored_at` keeps the limit of `<0.02`. `source_place` is a sheet, page or column, where a row number is too little.
+    `censored_at` keeps the limit of `<0.02`. `source_place` is a sheet, page or column, where the row needs one.
     """
     schema = {column.name: _TYPES[column.type] for column in kind.columns}
     schema |= {f"{name}_key": pl.String() for name in ("method", "material") if name in kind.names}

@@ -11,7 +11,7 @@ telemetry:
   enabled: false
 # Runs queue at the lab's lock, which a killed run releases. Dagster's own queue would keep its slot.
 run_coordinator:
-  module: dagster
+  module: dagster._core.run_coordinator
   class: DefaultRunCoordinator
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

@@ -19,7 +19,8 @@ def query(name: str) -> str:
 
 
 def fetch(db: Database, sql: str, parameters: Mapping[str, Any] | Sequence[Any] | None = None) -> pl.DataFrame:
-    return pl.DataFrame(db.execute(sql, parameters).to_arrow_table())
+    rows: pl.DataFrame = db.sql(sql, params=parameters).pl()
+    return rows.rechunk()
 
 
 def frame(db: Database, name: str, parameters: Mapping[str, Any] | None = None, **inputs: pl.DataFrame) -> pl.DataFrame:

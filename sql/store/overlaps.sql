@@ -1,9 +1,5 @@
--- One row per stored span within $days of a span in `incoming`, with the days of it that matter.
-select
-    spans.file_id,
-    spans.scope,
-    incoming.first_day - $days::integer as first_day,
-    incoming.last_day + $days::integer as last_day
+-- One row per stored file that has a span within $days of a span in `incoming`.
+select distinct spans.file_id
 from file_spans as spans
 inner join incoming on spans.kind = incoming.kind and spans.scope = incoming.scope
 where

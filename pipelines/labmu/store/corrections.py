@@ -34,8 +34,8 @@ def _values(kind: Kind) -> list[pl.Expr]:
     if not kind.in_unit:
         return []
     first, *others = kind.results or kind.in_unit[:1]
-    ratio = pl.when(pl.col("unit_key") == pl.col("unit_key_new")).then(pl.col("unit_scale") / pl.col("unit_scale_new"))
-    ratio = ratio.fill_null(1.0)
+    converts = pl.col("unit_key") == pl.col("unit_key_new")
+    ratio = pl.when(converts).then(pl.col("unit_scale") / pl.col("unit_scale_new")).otherwise(1.0)
     old, new, unit = pl.col(first) * ratio, pl.col(f"{first}_new"), pl.coalesce("unit_new", "unit")
     for other in others:  # of a pair of duplicates, show the one that changed
         same = old.is_close(new, rel_tol=10.0**-identity.DIGITS)

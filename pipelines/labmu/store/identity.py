@@ -1,5 +1,7 @@
 """What makes a row the result that it is, whatever its file, spelling or unit. All of it follows from the Kind."""
 
+from functools import cache
+
 import polars as pl
 
 from labmu.lab.columns import Kind
@@ -22,7 +24,7 @@ def series(kind: Kind) -> list[str]:
 
 def scope(kind: Kind) -> str:
     """The column by which files are told to have nothing in common."""
-    return series(kind)[0] if "method" in kind.names or "material" not in kind.names else "material_key"
+    return next(name for name in ("method_key", "material_key", "analyte") if name in series(kind))
 
 
 def label(kind: Kind) -> str | None:
@@ -30,14 +32,16 @@ def label(kind: Kind) -> str | None:
     return next((name for name in _LABELS if name in kind.names), None)
 
 
+@cache
 def core(kind: Kind) -> list[str]:
     """The traits in which two statements of one result cannot differ. `date` stands for the day."""
-    texts = [c.name for c in kind.columns if c.required and c.name not in ("method", "analyte", "material", "unit")]
-    texts = [name for name in texts if name == "date" or _type(kind, name) == "text"]
+    texts = [column.name for column in kind.columns if column.required and column.type in ("date", "text")]
+    texts = [name for name in texts if name not in ("method", "analyte", "material", "unit")]
     measured = [*kind.results, "qualifier", "censored_at"] if kind.results else []
     return [*series(kind), *texts, "unit_key", *measured]
 
 
+@cache
 def text_details(kind: Kind) -> list[str]:
     """Traits that one statement of a result may lack. Where both have one and it differs, they are two results."""
     texts = [column.name for column in kind.columns if column.type == "text" and not column.required]
@@ -96,10 +100,6 @@ def _trait_sql(kind: Kind, name: str) -> str:
 
 def _is_recovery(kind: Kind, name: str) -> bool:
     return name == "value" and "recovery_pct" in kind.names
-
-
-def _type(kind: Kind, name: str) -> str:
-    return kind.columns[kind.names.index(name)].type
 
 
 def _rounded(number: pl.Expr) -> pl.Expr:

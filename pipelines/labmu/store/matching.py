@@ -44,13 +44,9 @@ def rivals(kind: Kind, new: pl.DataFrame, old: pl.DataFrame, seen: pl.DataFrame)
     if label is None:
         return revised.select(PAIR)
     slot = [*identity.series(kind), label]
-    days = seen.group_by(slot).agg(days=pl.col("date").n_unique())
     new, old = (rows.drop_nulls(label) for rows in unpaired(new, old, revised))
     same_day = _joined(new, old, [*slot, "date"]).select(PAIR)
-    # A name that turns up on other days too is being reused, and then only the same day is the same batch.
-    once = new.join(days.filter(pl.col("days") <= 2), on=slot, how="semi")
-    once = once if label == "round" else once.filter(~pl.col(label).str.contains(_REUSED_DAILY))
-    near = _joined(*(rows.filter(pl.col("date").n_unique().over(slot) == 1) for rows in (once, old)), slot)
+    near = _joined(new.join(_used_once(slot, seen, new["file_id"].max()), on=slot, how="semi"), old, slot)
     near = near.filter((pl.col("date") - _old("date")).dt.total_days().abs().is_between(1, days_apart(kind)))
     pairs = with_traits(pl.concat([same_day, near.select(PAIR)]), new, old).filter(~_set_apart(kind))
     same_time = pl.col("time").eq_missing(_old("time")) & (pl.col("date") == _old("date"))
@@ -96,6 +92,13 @@ def one_to_one(pairs: pl.DataFrame) -> pl.DataFrame:
 
 def no_pairs() -> pl.DataFrame:
     return pl.DataFrame(schema=dict.fromkeys(PAIR, pl.get_index_type()))
+
+
+def _used_once(slot: list[str], seen: pl.DataFrame, file_id: object) -> pl.DataFrame:
+    """The labels that show no sign of being reused. Under the others, only the same day is the same batch."""
+    own, day = pl.col("file_id") == pl.lit(file_id), pl.col("date")
+    once = seen.group_by(slot).agg(once=(day.filter(own).n_unique() == 1) & (day.filter(~own).n_unique() == 1))
+    return once.filter("once", pl.lit(slot[-1] == "round") | ~pl.col(slot[-1]).str.contains(_REUSED_DAILY))
 
 
 def _joined(new: pl.DataFrame, old: pl.DataFrame, on: list[str]) -> pl.DataFrame:

@@ -15,7 +15,7 @@ def add(db: Database, kind: Kind, rows: pl.DataFrame) -> None:
     if rows.is_empty():
         return
     rows, spans, file_id = verdict.numbered(kind, rows), tables.spans_of(kind, rows), rows["file_id"][0]
-    if (stored := tables.rows_near(db, kind, spans)) is not None:
+    if (stored := tables.rows_near(db, kind, rows, spans)) is not None:
         newer = fetch(db, query("store/saved_later"), {"file_id": file_id, "same_time": SAME_TIME})["file_id"]
         judged = verdict.judge(kind, rows, stored, newer.to_list())
         _enforce(db, kind, file_id, judged)
@@ -68,7 +68,7 @@ def _withdraw(db: Database, kind: Kind, file_id: int) -> None:
 
 
 def _in_no_other_file(db: Database, kind: Kind, rows: pl.DataFrame, file_id: int) -> pl.DataFrame:
-    stored = None if rows.is_empty() else tables.rows_near(db, kind, tables.spans_of(kind, rows))
+    stored = None if rows.is_empty() else tables.rows_near(db, kind, rows, tables.spans_of(kind, rows))
     if stored is None:
         return rows
     # What the new version itself kept was paired before: an equal row there is another result.

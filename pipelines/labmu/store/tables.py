@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import polars as pl
 
@@ -13,7 +13,8 @@ from labmu.store.queries import Database, query
 
 
 def fetch(db: Database, sql: str, values: Mapping[str, object] | None = None) -> pl.DataFrame:
-    return db.sql(sql, params=values).pl()
+    rows: pl.DataFrame = db.sql(sql, params=values).pl()
+    return rows
 
 
 def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
@@ -38,22 +39,37 @@ def spans_of(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     return spans.with_columns(kind=pl.lit(kind.name))
 
 
-def rows_near(db: Database, kind: Kind, spans: pl.DataFrame) -> pl.DataFrame | None:
-    """Other files' rows on which a file with these spans may bear, repeats left out; None if no file comes near."""
+def rows_near(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame | None:
+    """Other files' rows on which `rows`, with these spans, may bear; repeats are left out. None if there are none."""
     with _registered(db, spans):
-        found = db.execute(query("store/overlaps"), {"days": days_apart(kind)}).fetchall()
-    if not found:
+        file_ids = [
+            file_id for (file_id,) in db.execute(query("store/overlaps"), {"days": days_apart(kind)}).fetchall()
+        ]
+    if not file_ids:
         return None
-    file_ids, scopes, first_days, last_days = zip(*found, strict=True)
-    where = f"{of_files(file_ids)} and list_contains($scopes, {identity.scope(kind)})"
-    values: dict[str, object] = {"scopes": sorted(set(scopes))}
-    if "date" in kind.names:
-        where += ' and "date" >= $start and "date" < $end'
-        values |= {"start": min(first_days), "end": max(last_days) + timedelta(1)}
     displaced = f"select file_id, ordinal from displaced_rows where kind = '{kind.name}' and {of_files(file_ids)}"
-    where += f" and (live or (file_id, ordinal) in ({displaced}))"
-    rows = fetch(db, f"select * from stored_{kind.name} where {where}", values)
-    return None if rows.is_empty() else rows.select(list(identity.stored_schema(kind))).sort("file_id", "ordinal")
+    conditions = [
+        of_files(file_ids),
+        f"(live or (file_id, ordinal) in ({displaced}))",
+        f"list_contains($scopes, {identity.scope(kind)})",
+    ]
+    values: dict[str, object] = {"scopes": spans["scope"].to_list()}
+    if "date" in kind.names:
+        conditions.append(_on_these_days(kind))
+        values |= spans.select(first=pl.col("first_day").min(), last=pl.col("last_day").max()).row(0, named=True)
+    if label := identity.label(kind):
+        values["labels"] = rows[label].drop_nulls().unique().to_list()
+    near = fetch(db, f"select * from stored_{kind.name} where {' and '.join(conditions)}", values)
+    return None if near.is_empty() else near.select(list(identity.stored_schema(kind))).sort("file_id", "ordinal")
+
+
+def _on_these_days(kind: Kind) -> str:
+    """From $first to $last, or a little outside them under one of $labels."""
+    within = '"date"::date between $first::date - {0} and $last::date + {0}'
+    if label := identity.label(kind):
+        named = f'lower("{label}") in (select lower(unnest($labels::varchar[])))'
+        return f"{within.format(days_apart(kind))} and ({within.format(0)} or {named})"
+    return within.format(0)
 
 
 def set_live(db: Database, kind: Kind, rows: pl.DataFrame, live: bool) -> None:

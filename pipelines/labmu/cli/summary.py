@@ -90,7 +90,7 @@ def _targets(outcome: Outcome) -> Iterator[str]:
 
 def _flags(outcome: Outcome) -> Iterator[str]:
     lines = [
-        f"{row['date']} {', '.join(filter(None, (row['method'], row['analyte'])))}: {row['message']}"
+        f"{row['date']} {', '.join(filter(None, (row['method'], row['analyte'])))}: {row['message'].partition('. ')[0]}"
         for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)
     ]
     return _section("Flags that call for action", lines)
@@ -99,12 +99,13 @@ def _flags(outcome: Outcome) -> Iterator[str]:
 def _evidence(outcome: Outcome) -> Iterator[str]:
     rows = _rows(outcome, checks.EVIDENCE_IS_SUFFICIENT)
     for status, heading in _STATUSES.items():
-        lines = [
-            f"{_series(row)}: {_count(row['n_qc'], 'run')}, {_count(row['n_bias'], 'bias result')}"
-            for row in rows
-            if row["status"] == status
-        ]
-        yield from _section(heading, lines)
+        yield from _section(heading, [_series(row) + _counts(row) for row in rows if row["status"] == status])
+
+
+def _counts(row: dict[str, Any]) -> str:
+    if row["status"] == "re-evaluating":
+        return ""  # its counts may be those from before the change
+    return f": {_count(row['n_qc'], 'run')}, {_count(row['n_bias'], 'bias result')}"
 
 
 def _reports(lab: Lab, outcome: Outcome) -> Iterator[str]:

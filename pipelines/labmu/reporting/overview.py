@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict
 
 from labmu.evaluation.figures import Event, Flag, MethodFigures, Series
 
+_FIT_FOR_USE = ("established", "re-evaluating")
+
 
 class Tally(BaseModel):
     """Counts of series, and of the flags that concern their present evidence."""
@@ -18,7 +20,8 @@ class Tally(BaseModel):
     re_evaluating: int = 0
     provisional: int = 0
     insufficient: int = 0
-    targets_met: int = 0
+    targets: int = 0
+    targets_met: int = 0  # by a U that is fit for use
     targets_missed: int = 0
     actions: int = 0
     warnings: int = 0
@@ -26,7 +29,7 @@ class Tally(BaseModel):
 
 def tally(figures: MethodFigures) -> Tally:
     statuses = Counter(series.estimate.status for series in figures.series)
-    targets = Counter(series.estimate.meets_target for series in figures.series)
+    estimates = [series.estimate for series in figures.series]
     severities = Counter(flag.severity for flag in figures.flags if flag.current)
     return Tally(
         series=len(figures.series),
@@ -34,16 +37,26 @@ def tally(figures: MethodFigures) -> Tally:
         re_evaluating=statuses["re-evaluating"],
         provisional=statuses["provisional"],
         insufficient=statuses["insufficient"],
-        targets_met=targets[True],
-        targets_missed=targets[False],
+        targets=sum(each.target is not None for each in estimates),
+        targets_met=sum(each.meets_target is True and each.status in _FIT_FOR_USE for each in estimates),
+        targets_missed=sum(each.meets_target is False for each in estimates),
         actions=severities["action"],
         warnings=severities["warning"],
     )
 
 
+def pressing(figures: MethodFigures) -> list[list[Flag]]:
+    """The current actions and warnings, a group for each severity and kind, so that no kind buries another."""
+    groups: dict[tuple[str, str], list[Flag]] = {}
+    for flag in figures.flags:
+        if flag.current and flag.severity != "info":
+            groups.setdefault((flag.severity, flag.kind), []).append(flag)
+    return list(groups.values())
+
+
 @dataclass(frozen=True)
 class Chapter:
-    """A series with its number in the report, and the current flags and the events that bear on it."""
+    """A series with its number in the report, and the flags and events that bear on it."""
 
     number: int
     series: Series
@@ -52,7 +65,7 @@ class Chapter:
 
     @property
     def usable(self) -> bool:
-        return self.series.estimate.status in ("established", "re-evaluating")
+        return self.series.estimate.status in _FIT_FOR_USE
 
     @property
     def urgency(self) -> tuple[bool, ...]:

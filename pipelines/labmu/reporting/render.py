@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from labmu.evaluation.figures import Event, MethodFigures, Result
 from labmu.lab.shipped import shipped
-from labmu.reporting import charts, overview, wording
+from labmu.reporting import charts, listings, overview, wording
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.revision import Imprint
 
@@ -21,18 +21,16 @@ def _environment() -> Environment:
         loader=FileSystemLoader(shipped("templates")),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
         auto_reload=False,
     )
     environment.filters |= wording.FILTERS
-    environment.globals |= {"charts": charts, "font_family": FAMILY}
+    environment.globals |= {"charts": charts, "listings": listings, "font_family": FAMILY}
     return environment
 
 
 def render_page(template: str, **context: Any) -> str:
     """One self-contained HTML file, from a template that extends `page.html`."""
-    html = re.sub(r"\n\s+", "\n", _environment().get_template(template).render(context))
+    html = re.sub(r"\n\s+", "\n", _environment().get_template(template).render(context)).lstrip()
     return html.replace(_FONT_SLOT, font_faces(html), 1)
 
 
@@ -40,14 +38,15 @@ def render_report(figures: MethodFigures, imprint: Imprint) -> str:
     references = {source.path: f"F{number}" for number, source in enumerate(figures.sources, 1)}
 
     def cite(row: Result | Event) -> str:
-        place = f"{row.source_place}, " if isinstance(row, Result) and row.source_place else ""
-        return f"{references.get(row.source_file, row.source_file)}:{place}{row.source_row}"
+        place = f" {row.source_place}" if isinstance(row, Result) and row.source_place else ""
+        return f"{references.get(row.source_file, row.source_file)}{place}:{row.source_row}"
 
     return render_page(
         "report/report.html",
         figures=figures,
         imprint=imprint,
         chapters=overview.chapters(figures),
+        pressing=overview.pressing(figures),
         tally=overview.tally(figures),
         cite=cite,
     )

@@ -1,5 +1,6 @@
 """Numbers and names as reports print them."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import datetime, time
 from decimal import Decimal
@@ -92,6 +93,11 @@ def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count}{_NO_BREAK}{one if count == 1 else many or one + 's'}"
 
 
+def headline(message: str) -> str:
+    """A finding's first sentence, without the advice that follows."""
+    return re.split(r"(?<=\.) (?=[A-Z])", message, maxsplit=1)[0]
+
+
 def setting(value: Any) -> str:
     """A setting's value on one line."""
     if value is None or value == [] or value == {}:
@@ -110,5 +116,5 @@ def _nested(value: Any) -> str:
 
 
 _NUMBERS: tuple[Callable[..., str], ...] = (counted, declared, figure, measured, plain, share, signed, with_unit)
-_WORDS: tuple[Callable[..., str], ...] = (levels, moment, scale, scope, series_name, setting)
+_WORDS: tuple[Callable[..., str], ...] = (headline, levels, moment, scale, scope, series_name, setting)
 FILTERS = {function.__name__: function for function in _NUMBERS + _WORDS}

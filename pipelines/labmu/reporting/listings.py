@@ -1,0 +1,60 @@
+"""The tables of results used. They are most of a PDF's cost, so their layout is settled here, not by the renderer."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from labmu.evaluation.figures import BiasSample, Result
+from labmu.reporting.wording import figure, measured, moment, plain, signed
+
+Cite = Callable[[Result], str]
+
+_LETTERS_ACROSS = 146  # of the small type, on A4
+_WIDEST = 44  # a longer cell wraps
+_GAP = 2
+_SOURCES = {"pt": "PT", "crm": "CRM", "spike": "Spike"}
+
+
+@dataclass(frozen=True)
+class Listing:
+    columns: list[tuple[str, float]]  # heading, and width in percent
+    rows: list[list[str]]
+
+
+def of_results(results: Sequence[Result], label: str, cite: Cite) -> Listing:
+    rows = [
+        [moment(each.date), each.label or "", measured(each) + " excluded" * each.excluded, cite(each), each.result_id]
+        for each in results
+    ]
+    return _laid_out(["Date", label, "Value", "Source", "Result id"], rows)
+
+
+def of_bias_samples(samples: Sequence[BiasSample], cite: Cite) -> Listing:
+    rows = [
+        [
+            f"{each.date:%Y-%m-%d}",
+            f"{_SOURCES[each.source]} · {each.label}",
+            plain(each.value, 7 if each.source == "pt" else 5),  # the others are means
+            plain(each.reference),
+            signed(each.bias),
+            figure(each.u_cref),
+            "yes" if each.used else "no",
+            " ".join(map(cite, each.results)) or "above",
+            " ".join(result.result_id for result in each.results),
+        ]
+        for each in samples
+    ]
+    return _laid_out(["Date", "Sample", "Value", "Reference", "Bias", "u(Cref)", "In U", "Source", "Result id"], rows)
+
+
+def _laid_out(headings: list[str], rows: list[list[str]]) -> Listing:
+    """Without empty columns, and in two halves side by side where they fit."""
+    kept = [column for column in zip(headings, *rows, strict=True) if any(column[1:])]
+    widths = [min(max(map(len, column)), _WIDEST) + _GAP for column in kept]
+    headings, *rows = map(list, zip(*kept, strict=True))
+    if len(rows) > 3 and 2 * sum(widths) <= _LETTERS_ACROSS:
+        half = (len(rows) + 1) // 2
+        rows = [left + right for left, right in zip_longest(rows[:half], rows[half:], fillvalue=list[str]())]
+        headings, widths = headings * 2, widths * 2
+    shares = [round(100 * width / sum(widths), 1) for width in widths]
+    return Listing(list(zip(headings, shares, strict=True)), rows)

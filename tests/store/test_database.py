@@ -9,7 +9,7 @@ from labmu.lab.schema import row_schema
 from labmu.store import database, lock
 from labmu.store.database import connect
 from labmu.store.identity import stored_schema
-from labmu.store.tables import fetch
+from labmu.store.queries import fetch
 
 
 def test_every_kind_has_its_table_and_view(bench):

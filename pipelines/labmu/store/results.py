@@ -4,8 +4,8 @@ import polars as pl
 
 from labmu.lab.columns import Kind
 from labmu.store import corrections, identity, matching, tables, verdict
-from labmu.store.queries import Database, query
-from labmu.store.tables import fetch, of_files
+from labmu.store.queries import Database, fetch, frame
+from labmu.store.tables import of_files
 
 SAME_TIME = 2.0  # seconds: FAT keeps modification times no finer, and copying a folder scrambles them about as much
 
@@ -16,7 +16,7 @@ def add(db: Database, kind: Kind, rows: pl.DataFrame) -> None:
         return
     rows, spans, file_id = verdict.numbered(kind, rows), tables.spans_of(kind, rows), rows["file_id"][0]
     if (stored := tables.rows_near(db, kind, rows, spans)) is not None:
-        newer = fetch(db, query("store/saved_later"), {"file_id": file_id, "same_time": SAME_TIME})["file_id"]
+        newer = frame(db, "store/saved_later", {"file_id": file_id, "same_time": SAME_TIME})["file_id"]
         judged = verdict.judge(kind, rows, stored, newer.to_list())
         _enforce(db, kind, file_id, judged)
         rows = judged.rows
@@ -53,7 +53,7 @@ def _enforce(db: Database, kind: Kind, file_id: int, judged: verdict.Verdict) ->
 
 def _withdraw(db: Database, kind: Kind, file_id: int) -> None:
     """Take a version out, and judge again the later files whose verdicts may rest on it."""
-    later = fetch(db, query("store/dependent_files"), {"kind": kind.name, "file_id": file_id})["file_id"].to_list()
+    later = frame(db, "store/dependent_files", {"kind": kind.name, "file_id": file_id})["file_id"].to_list()
     judged = f"kind = '{kind.name}' and {of_files([file_id, *later], 'judged_file')}"
     tables.set_live(db, kind, fetch(db, f"select file_id, ordinal from displaced_rows where {judged}"), live=True)
     for table in ("displaced_rows", "file_links", "replaced_rows"):

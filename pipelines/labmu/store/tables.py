@@ -1,6 +1,6 @@
 """Move rows between polars and the store's tables."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
@@ -9,12 +9,7 @@ import polars as pl
 from labmu.lab.columns import Kind
 from labmu.store import identity
 from labmu.store.matching import days_apart
-from labmu.store.queries import Database, query
-
-
-def fetch(db: Database, sql: str, values: Mapping[str, object] | None = None) -> pl.DataFrame:
-    rows: pl.DataFrame = db.sql(sql, params=values).pl()
-    return rows
+from labmu.store.queries import Database, fetch, query
 
 
 def insert(db: Database, table: str, rows: pl.DataFrame) -> None:

@@ -74,7 +74,7 @@ def evaluation(session: Held) -> Results:
     force = session.request.period is not None
     done = refresh(session.db, session.settings, session.as_of, session.methods(), force, session.track)
     session.outcome.refreshed = done
-    told = {"as_of": str(session.as_of), "methods_evaluated": len(done.evaluated), "methods_unchanged": done.unchanged}
+    told: dict[str, Any] = {"as_of": str(session.as_of), "evaluated": len(done.evaluated), "unchanged": done.unchanged}
     for name in _EVALUATED:
         yield dg.MaterializeResult(asset_key=name, metadata=told | metadata.stored_table(session.db, name))
     yield from (rule.check(session) for rule in checks.ON_EVALUATION)

@@ -1,6 +1,11 @@
 """Dagster's run history, kept in the lab folder."""
 
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import dagster as dg
+import sqlalchemy
 from filelock import FileLock
 
 from labmu.lab.folder import Lab
@@ -8,6 +13,8 @@ from labmu.store import atomic
 
 _DAGSTER_YAML = b"""# Written by labmu, which undoes any change.
 telemetry:
+  enabled: false
+nux:  # the UI's sign-up form
   enabled: false
 # Runs queue at the lab's lock, which a killed run releases. Dagster's own queue would keep its slot.
 run_coordinator:
@@ -29,3 +36,31 @@ def open_history(lab: Lab) -> dg.DagsterInstance:
         instance = dg.DagsterInstance.from_config(str(lab.dagster_home))
         instance.get_runs(limit=1)  # the storage opens lazily
         return instance
+
+
+@contextmanager
+def deferred_checkpoints() -> Iterator[None]:
+    """Spares a run some hundred waits for the disk, at no risk of damage.
+
+    Dagster connects anew for each event, and SQLite checkpoints its log whenever a file's last connection closes.
+    """
+    idle: dict[str, sqlite3.Connection] = {}
+
+    def hold_open(connection: object, _: object) -> None:
+        if (
+            isinstance(connection, sqlite3.Connection)
+            and connection.execute("pragma journal_mode").fetchone()[0] == "wal"
+        ):
+            connection.execute("pragma synchronous = normal")
+            file = connection.execute("pragma database_list").fetchone()[2]
+            if file not in idle:
+                idle[file] = sqlite3.connect(file, check_same_thread=False)
+                idle[file].execute("pragma schema_version").fetchall()  # it counts only once it has read
+
+    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", hold_open)
+    try:
+        yield
+    finally:
+        sqlalchemy.event.remove(sqlalchemy.Engine, "connect", hold_open)
+        for connection in idle.values():
+            connection.close()

@@ -104,7 +104,7 @@ def _versions(rows: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
     ordered = rows.sort("sample", "row")
     repeated = pl.col("sample").is_duplicated()
     so_far = ordered.filter(repeated).with_columns(
-        (pl.col(name).cum_sum() / pl.col(name).cum_count()).over("sample") for name in _FIGURES
+        (pl.col(name).cum_sum().forward_fill() / pl.col(name).cum_count()).over("sample") for name in _FIGURES
     )
     versions = pl.concat([ordered.filter(~repeated), so_far.filter(changes("sample", "day", ahead=True))])
     return (

@@ -28,7 +28,12 @@ def of(table: pl.DataFrame, name: str, by: str) -> pl.Expr:
 
 def absolute_from(evidence: Evidence) -> pl.DataFrame:
     """By subject, the first day with a value at or below zero: percentages mean nothing from then on."""
-    values = {"qc": ["value"], "duplicates": ["value_1", "value_2"], "pt": ["value", "assigned_value"]}
+    certified = of(evidence.controls, "reference_value", "control_id")
+    values: dict[str, list[str | pl.Expr]] = {
+        "qc": ["value", certified],
+        "duplicates": ["value_1", "value_2"],
+        "pt": ["value", "assigned_value"],
+    }
     low = [
         evidence.usable(kind).filter(pl.min_horizontal(names) <= 0).select("subject_id", "day")
         for kind, names in values.items()

@@ -10,7 +10,7 @@ from math import floor, hypot, inf, sqrt
 
 from scipy import special
 
-from evaluation.plain_evidence import Control, bias, last, precision, runs_of, years_after
+from evaluation.plain_evidence import Control, bias, last, precision, runs_of, screened_out, years_after
 
 DAY = timedelta(days=1)
 DEFAULTS = {
@@ -98,28 +98,37 @@ class Group:
             end = max(row["date"] for row in rows["qc"] if row["material"] == material).date()
             control = self.control(material, start, end)
             found[self.range_of(control.level)]["qc"].append(control)
+        rows["pt"] = [row for row in rows["pt"] if not (self.rules["screen_pt"] and screened_out(row))]
         for kind in EVIDENCE[1:]:
             for row in rows[kind]:
                 if name := self.range_of(level(kind, row)):
                     found[name][kind].append(row)
         return found
 
-    def _parts(self, name, relative, day):
-        found = self.evidence(day)[name]
-        spikes = [row for row in found["spikes"] if relative or "added" in row]
+    def span(self, name):
+        return next(each for each in self.ranges if each["name"] == name)
+
+    def relative(self, name, day):
+        if self.rules["ranges"]:
+            return self.span(name).get("basis", "relative") == "relative"
+        return day < self.absolute_from
+
+    def _parts(self, name, day):
+        found, relative = self.evidence(day)[name], self.relative(name, day)
         return {
             "precision": precision(found["qc"], found["duplicates"], self.rules, relative),
-            "bias": bias(found["qc"], found["pt"], spikes, self.rules, relative, day),
+            "bias": bias(found["qc"], found["pt"], found["spikes"], self.rules, relative, day),
         }
 
-    def in_force(self, part, name, relative, day):
+    def in_force(self, part, name, day):
         """The part's figures, its own or carried over the restart."""
-        own, start = self.parts(name, relative, day)[part], self.restart(day)
+        own, start = self.parts(name, day)[part], self.restart(day)
         since = (each for each in self.days if start <= each <= day)
-        if start == date.min or any(self.parts(name, relative, each)[part]["sufficient"] for each in since):
+        if start == date.min or any(self.parts(name, each)[part]["sufficient"] for each in since):
             return own
-        before = self.in_force(part, name, relative, start - DAY)
-        return before | {"carried": True} if before["sufficient"] else own
+        before = self.in_force(part, name, start - DAY)
+        same_basis = self.relative(name, start - DAY) == self.relative(name, day)
+        return before | {"carried": True} if before["sufficient"] and same_basis else own
 
     def target(self, span, relative):
         if "target" in span:
@@ -132,14 +141,13 @@ class Group:
         return None
 
     def estimate(self, name, day):
-        span = next(each for each in self.ranges if each["name"] == name)
-        relative = span.get("basis", "relative") == "relative" if self.rules["ranges"] else day < self.absolute_from
-        parts = {part: self.in_force(part, name, relative, day) for part in ("precision", "bias")}
+        span, relative = self.span(name), self.relative(name, day)
+        parts = {part: self.in_force(part, name, day) for part in ("precision", "bias")}
         terms = {part: list(found["terms"]) for part, found in parts.items()} | {"other": []}
         for component in self.rules["components"]:
             if component.get("range", name) == name:
                 term = (component["standard_uncertainty"], component.get("degrees_of_freedom"))
-                terms[component.get("part", "other")].append(term)
+                terms["precision" if component.get("part") == "precision" else "other"].append(term)
         row = {"basis": "relative" if relative else "absolute", "target": self.target(span, relative)}
         for column, part in (("u_rw", "precision"), ("u_bias", "bias")):
             row |= {key: value for key, value in parts[part].items() if key not in ("terms", "sufficient", "carried")}
@@ -176,11 +184,17 @@ def restarts_of(events, analyte):
     }
 
 
+def rules_of(settings, analyte):
+    own = settings.get("analytes", {}).get(analyte, {})
+    inherited = {name: value for name, value in settings.items() if name != "target" or "criteria" not in own}
+    return DEFAULTS | inherited | own
+
+
 def groups_of(settings, rows):
     """The groups of one method, by analyte and matrix group."""
     groups = {}
     for analyte in sorted({row["analyte"] for kind in EVIDENCE for row in rows[kind]}):
-        rules = DEFAULTS | settings | settings.get("analytes", {}).get(analyte, {})
+        rules = rules_of(settings, analyte)
         own = {kind: [row for row in rows[kind] if row["analyte"] == analyte] for kind in (*EVIDENCE, "materials")}
         by_group = {}
         for kind in EVIDENCE:

@@ -133,12 +133,16 @@ def u_assigned(row):
     return 0
 
 
-def pt_samples(rows, rules, relative):
+def screened_out(row):
+    u, sigma = u_assigned(row), either(row, "sigma_pt")
+    return sigma is not None and u > 0.3 * abs(row["value"] - row["assigned_value"]) and u > 0.3 * sigma
+
+
+def pt_samples(rows, relative):
     for row in rows:
-        assigned, u, sigma = row["assigned_value"], u_assigned(row), either(row, "sigma_pt")
-        error = row["value"] - assigned
-        if not (rules["screen_pt"] and sigma is not None and u > 0.3 * abs(error) and u > 0.3 * sigma):
-            yield Sample("pt", row["date"], scaled(error, assigned, relative), scaled(u, assigned, relative))
+        assigned = row["assigned_value"]
+        error, u = row["value"] - assigned, u_assigned(row)
+        yield Sample("pt", row["date"], scaled(error, assigned, relative), scaled(u, assigned, relative))
 
 
 def spike_samples(rows, relative):
@@ -150,7 +154,7 @@ def spike_samples(rows, relative):
             percent = 100 * (row["value"] - row.get("native_value", 0) - row["added"]) / row["added"]
         factor = 1 if relative else row["added"] / 100
         figures = (row["date"], percent * factor, row.get("added_standard_uncertainty_pct", 0) * factor)
-        samples.setdefault((row["date"].date(), row.get("sample", number)), []).append(figures)
+        samples.setdefault(row.get("sample", number), []).append(figures)
     for rows_of_one in samples.values():
         times, biases, uncertainties = zip(*rows_of_one, strict=True)
         yield Sample("spike", max(times), fmean(biases), fmean(uncertainties))
@@ -182,7 +186,7 @@ def crm_summary(crms, relative):
 
 def bias(controls, pt, spikes, rules, relative, day):
     crms = [control for control in in_use(controls) if "reference_value" in control.certificate]
-    samples = [*pt_samples(pt, rules, relative), *spike_samples(spikes, relative)]
+    samples = [*pt_samples(pt, relative), *spike_samples(spikes, relative)]
     samples = [each for each in samples if years_after(each.time.date(), rules["bias_max_age_years"]) >= day]
     samples += [crm_sample(control, relative) for control in crms]
     samples.sort(key=lambda each: (each.time, NEWNESS[each.source]))

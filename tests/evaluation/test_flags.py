@@ -5,7 +5,7 @@ from statistics import fmean, stdev
 
 import pytest
 
-from evaluation.cases import Cases, certificate, event, qc
+from evaluation.cases import Cases, certificate, event, qc, spike
 
 CASE = Cases()
 
@@ -79,3 +79,19 @@ def test_a_report_of_an_earlier_date_knows_no_later_flag(lab, method):
 
     assert outliers("2024-01-20") == set()
     assert outliers("2024-01-21") == {date(2024, 1, 21)}
+
+
+@CASE(
+    spikes=spike("2024-01-01", sample="LFM", recovery_pct=90)
+    + spike("2024-03-01", sample="LFM", recovery_pct=110)
+    + spike("2024-01-02", sample="S2", recovery_pct=99)
+    + spike("2024-01-09", sample="S2", recovery_pct=101)
+)
+def test_a_spike_name_used_for_months_is_flagged(lab, method):
+    assert days(lab, method, "data") == [1]
+
+
+@CASE(qc=qc(5, 6, 0, 5), settings="target = 15")
+def test_a_target_that_changes_its_meaning_calls_for_action(lab, method):
+    found = [flag["severity"] for flag in lab.rows("flags", method) if flag["rule"] == "turned-absolute"]
+    assert found == ["action"]

@@ -14,6 +14,7 @@ _RULES = (
     gaps.screened_rounds,
     gaps.outside_ranges,
     gaps.turned_absolute,
+    gaps.reused_spike_names,
     gaps.few_degrees_of_freedom,
 )
 

@@ -1,11 +1,15 @@
 """Evidence that could not be used as it stands, so that nothing is dropped or assumed in silence."""
 
+from datetime import timedelta
+
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.raising import number, raised
 from labmu.evaluation.steps import absolute_from, of
 from labmu.metrology.combining import FEW_DEGREES_OF_FREEDOM
+
+_ONE_SAMPLE_LASTS = timedelta(days=30)
 
 
 def named(evaluation: Evaluation, rows: pl.DataFrame) -> pl.DataFrame:
@@ -85,13 +89,28 @@ def outside_ranges(evaluation: Evaluation) -> pl.DataFrame:
 
 def turned_absolute(evaluation: Evaluation) -> pl.DataFrame:
     undecided = evaluation.evidence.series.filter(pl.col("set_relative").is_null())
-    found = absolute_from(evaluation.evidence).drop_nulls("day").join(undecided, on="subject_id", how="semi")
+    reinterpreted = pl.sum_horizontal("set_target", "u_set_precision", "u_set_other") > 0
+    severity = pl.when(reinterpreted).then(pl.lit("action")).otherwise(pl.lit("warning"))
+    found = absolute_from(evaluation.evidence).drop_nulls("day").join(undecided, on="subject_id")
     message = pl.format(
-        "A value of this day is zero or negative, so U, the target and any components are now in {}, not in percent. "
-        "If the value is a slip, correct or exclude it; else state the basis under [[ranges]].",
+        "A value of this day is zero or negative, so U, the target and any components are now in {}, not in percent, "
+        "and spikes without an amount added do not count. If the value is a slip, correct or exclude it; else "
+        "state the basis under [[ranges]].",
         "unit",
     )
-    return raised(named(evaluation, found), "estimate", "turned-absolute", "warning", message)
+    return raised(named(evaluation, found), "estimate", "turned-absolute", severity, message)
+
+
+def reused_spike_names(evaluation: Evaluation) -> pl.DataFrame:
+    spikes = evaluation.samples.rows.filter(source="spike").group_by("subject_id", "sample", maintain_order=True)
+    spans = spikes.agg(pl.first("label"), pl.min("day"), last=pl.max("day"), rows=pl.len())
+    found = spans.filter(pl.col("last") - pl.col("day") > _ONE_SAMPLE_LASTS)
+    message = pl.format(
+        "The {} spikes named {} up to {} are averaged as one sample, which hides their scatter. If they are "
+        "different samples, give each its own name or leave the column empty.",
+        *("rows", "label", "last"),
+    )
+    return raised(named(evaluation, found), "data", "spike-name-reused", "warning", message, about=pl.col("label"))
 
 
 def few_degrees_of_freedom(evaluation: Evaluation) -> pl.DataFrame:

@@ -5,6 +5,7 @@ import io
 import string
 from functools import lru_cache
 from importlib.metadata import distribution
+from pathlib import Path
 
 FAMILY = "Report Sans"
 _FILES = {400: "SourceSansPro-Regular.ttf", 600: "SourceSansPro-Semibold.ttf"}
@@ -21,7 +22,7 @@ def font_faces(text: str) -> str:
 def _font_faces(letters: str) -> str:
     return "\n".join(
         f'@font-face{{font-family:"{FAMILY}";font-weight:{weight};'
-        f"src:url(data:font/woff;base64,{base64.b64encode(_cut(file, letters)).decode()})}}"
+        f"src:url(data:font/ttf;base64,{base64.b64encode(_cut(file, letters)).decode()})}}"
         for weight, file in _FILES.items()
     )
 
@@ -31,13 +32,13 @@ def _cut(file: str, letters: str) -> bytes:
     from fontTools.ttLib import TTFont
 
     path = distribution("font-source-sans-pro").locate_file(f"font_source_sans_pro/files/{file}")
-    font = TTFont(io.BytesIO(path.read_bytes()), recalcTimestamp=False, recalcBBoxes=False)
+    font = TTFont(io.BytesIO(Path(str(path)).read_bytes()), recalcTimestamp=False, recalcBBoxes=False)
     # Without the layout tables the cut is quick and small, and no ligature hides a word from a search.
     options = subset.Options(hinting=False, name_IDs=[0, 1, 2, 4, 6, 13, 14])
     options.drop_tables += ["GSUB", "GPOS", "GDEF", "BASE", "SVG "]
     cutter = subset.Subsetter(options)
     cutter.populate(text=letters)
     cutter.subset(font)
-    font.flavor = "woff"
+    # Not WOFF: WeasyPrint would unpack it with the time of day inside, and no two PDFs would be alike.
     font.save(cut := io.BytesIO())
     return cut.getvalue()

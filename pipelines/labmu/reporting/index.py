@@ -24,6 +24,7 @@ class Listing:
     revisions: list[Revision]  # the current one first
     failure: str | None
     refused: int
+    withdrawn: bool  # it has reports, but no results any more
 
     @property
     def tally(self) -> Tally:
@@ -34,7 +35,7 @@ class Listing:
         """Whether each kind of trouble is present, the gravest first."""
         tally = self.tally
         unsettled = tally.established < tally.series or not tally.series
-        counts = (tally.actions, tally.targets_missed, unsettled, self.refused, tally.warnings)
+        counts = (self.withdrawn, tally.actions, tally.targets_missed, unsettled, self.refused, tally.warnings)
         return (self.failure is not None, *map(bool, counts))
 
 
@@ -58,10 +59,11 @@ def write_index(db: Database, lab: Lab, settings: Settings) -> Path:
 
 def _listings(db: Database, lab: Lab, refused: dict[str, int]) -> list[Listing]:
     register, memos = Register(lab), read_memos(lab)
-    names = {key: register.revisions(key)[0].method for key in register.methods()}
-    names |= dict(db.execute("select method_key, method from methods").fetchall())
+    live = dict(db.execute("select method_key, method from methods").fetchall())
+    names = live | {key: register.revisions(key)[0].method for key in register.methods()}
     failures = {key: memo.failure for key, memo in memos.items()}
     failures |= dict(db.execute("select method_key, failure from evaluations where failure is not null").fetchall())
     return [
-        Listing(name, register.revisions(key), failures.get(key), refused.get(key, 0)) for key, name in names.items()
+        Listing(name, register.revisions(key), failures.get(key), refused.get(key, 0), key not in live)
+        for key, name in names.items()
     ]

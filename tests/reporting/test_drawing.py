@@ -1,0 +1,64 @@
+"""Printed numbers and chart geometry."""
+
+import re
+from datetime import date, datetime, timedelta
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from labmu.evaluation.figures import Control, Event, Run
+from labmu.reporting.charts import control_chart
+from labmu.reporting.geometry import calendar_ticks, steps
+from labmu.reporting.wording import figure, plain
+
+
+@pytest.mark.parametrize(
+    ("value", "printed"),
+    [(2.345, "2.35"), (9.996, "10.0"), (-0.001, "−0.00100"), (12345.6, "12346"), (-0.0, "0"), (None, "–")],
+)
+def test_three_significant_digits(value, printed):
+    assert figure(value) == printed
+
+
+@pytest.mark.parametrize(("value", "printed"), [(0.1 + 0.2, "0.3"), (1200.0, "1200"), (1.5e-20, "1.5e−20")])
+def test_entered_values_lose_no_digit_and_gain_none(value, printed):
+    assert plain(value) == printed
+
+
+def control(means, **limits):
+    start = datetime(2025, 1, 1)
+    runs = [Run(date=start + timedelta(n), mean=mean, in_window=True, **limits) for n, mean in enumerate(means)]
+    return Control(material="QC", unit="mg/L", chart=runs, results=[], runs=len(runs))
+
+
+def starts(path):
+    return [(float(x), float(y)) for x, y in re.findall(r"M([\d.-]+) ([\d.-]+)", path)]
+
+
+@given(st.lists(st.integers(-1000, 1000), min_size=1, max_size=30), st.integers(-15, 15), st.sampled_from([0, 1e7]))
+def test_every_run_lies_inside_a_labelled_frame(values, power, offset):
+    plot = control_chart(control([(value + offset) * 10.0**power for value in values]), [])
+    points = starts(plot.paths["point"])
+    assert len(points) == len(values)
+    assert all(plot.x.start <= x <= plot.x.end and plot.y.end <= y <= plot.y.start for x, y in points)
+    axis = [label.text for label in plot.labels if label.anchor == "end"]
+    assert len(set(axis)) == len(axis) >= 2
+
+
+def test_limits_and_events_stand_where_they_belong():
+    event = Event(date=date(2025, 1, 2), factor="instrument", major=True, restart=True, source_file="e", source_row=2)
+    plot = control_chart(control([13, 7, 12, 8], centre=10, limit_sd=1), [event])
+    points = starts(plot.paths["point"])
+    assert [y for _, y in starts(plot.paths["action"] + plot.paths["warning"])] == [y for _, y in points]
+    ((x, _),) = starts(plot.paths["event"])
+    assert points[0][0] < x < points[1][0]
+
+
+def test_steps_merge_equal_levels_and_break_at_gaps():
+    assert steps([(0, 1, 5), (1, 2, 5), (2, 3, 7), (4, 5, 7)]) == "M0 5H2V7H3M4 7H5"
+
+
+def test_calendar_ticks_lie_within_the_span():
+    assert [text for _, text in calendar_ticks(date(2022, 1, 2), date(2025, 1, 1))] == ["2023", "2024", "2025"]
+    assert [text for _, text in calendar_ticks(date(2025, 1, 1), date(2025, 1, 1))] == ["2025-01-01"]

@@ -1,0 +1,129 @@
+"""What a report says, on an awkward lab."""
+
+import io
+import re
+from datetime import UTC, datetime
+from html import unescape
+
+import pdfplumber
+import pytest
+
+import labs
+from labmu.reporting import content
+from labmu.reporting.fonts import FAMILY, font_faces
+from labmu.reporting.pdf import render_pdf
+from labmu.reporting.render import render_report
+from labmu.reporting.revision import Imprint
+
+METHOD = 'PCDD/F <b>"A" & B</b>'
+LONG = "<i>Sum of 'very' long-chain substances</i> " + "perfluoro" * 8
+IMPRINT = Imprint(number=7, issued=datetime(2025, 3, 1, tzinfo=UTC), software="1.2.3")
+
+
+def rows(analyte, values, **more):
+    shared = {"method": METHOD, "analyte": analyte, "unit": "mg/L"} | more
+    return [shared | {"date": f"2025-01-{day:02}", "value": value} for day, value in enumerate(values, 1)]
+
+
+@pytest.fixture(scope="module")
+def figures(tmp_path_factory):
+    # Pb: s = 3 % (ten runs 3 off a mean of 100, one on it) and every bias 4 %, so U = 2 × 5 %.
+    qc = rows("Pb", [97, 103] * 5 + [100], material="QC <1>") + rows(LONG, [5.0] * 4, material="QC <1>")
+    qc += rows("Eh", [-210], material="Redox")
+    pt = rows("Pb", [104] * 6, assigned_value=100) + rows(LONG, [5.85], assigned_value=5)
+    events = [{"date": "2025-01-03", "method": METHOD, "factor": "standard", "note": "<script>alert(1)</script>"}]
+    settings = {"lab.toml": 'name = "R&D </style> lab"\n[defaults]\ntarget = 8'}
+    lab = labs.write_lab(tmp_path_factory.mktemp("awkward"), settings, qc=qc, pt=pt, events=events)
+    return labs.evaluated(lab, "2025-02-28").figures(METHOD)
+
+
+@pytest.fixture(scope="module")
+def html(figures):
+    return render_report(figures, IMPRINT)
+
+
+def words(html):
+    return " ".join(unescape(re.sub(r"</?(b|sub)>", "", re.sub(r"<(?!/?(b|sub)>)[^>]*>", " ", html))).split())
+
+
+def only(figures, *analytes):
+    return figures.model_copy(update={"series": [s for s in figures.series if s.estimate.analyte in analytes]})
+
+
+def test_the_six_steps_show_the_numbers(html):
+    text = words(html)
+    assert "u(Rw) = 3.00 %" in text
+    assert "uc = √(3.00² + 4.00²) = 5.00 %" in text
+    assert "U = k · uc = 2 × 5.00 = 10.0 %, rounded to 10 %" in text
+
+
+def test_customers_are_never_quoted_a_provisional_u(html):
+    assert "(34 %) 2 Not for use: provisional" in words(html)  # a single bias of 17 %
+    note = words(html[html.index('<h2 id="customers"') : html.index('<h2 id="findings"')])
+    assert "Pb: U = 10 %" in note
+    assert f"{LONG}: not yet established" in note
+    assert "34" not in note
+
+
+def test_every_result_is_listed_with_its_file_row_and_id(figures, html):
+    text = words(html)
+    files = dict(re.findall(r"(F\d+) (inbox/\S+) [0-9a-f]{64}", text))
+    listed = {(files[file], int(row), name) for file, row, name in re.findall(r"(F\d+):(\d+) (\w+-\S+)", text)}
+    holders = [each for series in figures.series for each in (*series.controls, *series.bias_samples)]
+    assert listed == {(row.source_file, row.source_row, row.result_id) for each in holders for row in each.results}
+    assert len(listed) == 16 + 7
+
+
+def test_names_stay_text_and_the_page_needs_nothing_outside_it(html):
+    assert not re.search("<script|<i>|<1>", html)
+    assert html.count("</style>") == 1
+    assert METHOD in words(html)
+    targets = re.findall(r'(?:href="|src="|url\()([^")]*)', html)
+    assert {each[1:] for each in targets if not each.startswith("data:")} <= set(re.findall(r' id="([^"]+)"', html))
+    assert not re.search(r"\b(None|nan|inf)\b", words(html))
+
+
+def test_the_pdf_is_a4_numbered_and_within_its_margins(figures):
+    html = render_report(only(figures, LONG), IMPRINT)
+    made = render_pdf(html)
+    with pdfplumber.open(io.BytesIO(made)) as pdf:
+        for page in pdf.pages:
+            assert (round(page.width), round(page.height)) == (595, 842)
+            assert f"Revision 7 · labmu 1.2.3 Page {page.page_number} of {len(pdf.pages)}" in page.extract_text()
+            assert max(letter["x1"] for letter in page.chars) < 595 - 40
+            assert all("Report-Sans" in letter["fontname"] for letter in page.chars)
+
+
+def test_a_pdf_does_not_hang_on_the_clock(monkeypatch):
+    page = f"<style>{font_faces('')}</style><p style='font-family: {FAMILY}'>± 5 µg/L"
+    made = render_pdf(page)
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")  # what the font tools take for the time
+    assert render_pdf(page) == made
+
+
+def test_a_pdf_takes_in_no_local_file(tmp_path):
+    (tmp_path / "extra.css").write_text('p::after { content: " leaked" }')
+    made = render_pdf(f'<link rel="stylesheet" href="{(tmp_path / "extra.css").as_uri()}"><p>kept</p>')
+    with pdfplumber.open(io.BytesIO(made)) as pdf:
+        assert pdf.pages[0].extract_text() == "kept"
+
+
+def test_among_300_analytes_the_one_in_trouble_comes_first(figures):
+    (lead,) = only(figures, "Pb").series
+    series = [
+        lead.model_copy(
+            update={"estimate": lead.estimate.model_copy(update={"analyte": f"A{n:03}", "meets_target": n != 250})}
+        )
+        for n in range(300)
+    ]
+    text = words(render_report(figures.model_copy(update={"series": series}), IMPRINT))
+    assert "299 of 300 meet their target" in text
+    assert re.findall(r"\bA\d{3}\b", text[text.index("Expanded uncertainty U") :])[:2] == ["A250", "A000"]
+
+
+@pytest.mark.parametrize(("factor", "same"), [(1 + 1e-14, True), (1 + 1e-7, False)])
+def test_the_digest_ignores_only_the_last_bits(figures, factor, same):
+    before = only(figures, "Pb")
+    (lead,) = before.series
+    moved = lead.model_copy(update={"estimate": lead.estimate.model_copy(update={"u_rw": lead.estimate.u_rw * factor})})
+    assert (content.digest(before.model_copy(update={"series": [moved]})) == content.digest(before)) is same

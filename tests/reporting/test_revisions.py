@@ -1,0 +1,191 @@
+"""When a report is issued, and that an issued one is never touched again."""
+
+import builtins
+import hashlib
+import shutil
+from datetime import date
+from pathlib import Path
+
+import pdfplumber
+import pytest
+
+import labs
+from labmu.lab.folder import Lab
+from labmu.reporting import content, issue
+from labmu.reporting.index import write_index
+from labmu.reporting.register import Register
+from labmu.reporting.render import render_report
+from labmu.store import database, lock
+from labmu.store.log import Log
+
+
+def runs(method, days, month=1, shift=0):
+    shared = {"method": method, "analyte": "Pb", "material": "QC", "unit": "mg/L"}
+    return [
+        shared | {"date": f"2025-{month:02}-{n:02}", "batch": f"{month}-{n}", "value": 10 + n % 3 + shift} for n in days
+    ]
+
+
+def on_lab(lab, as_of, work):
+    settings = labs.evaluated(lab, as_of).settings
+    with lock.held(lab), database.connect(lab) as db:
+        done = work(db, settings)
+        write_index(db, lab, settings)
+    return done
+
+
+def night(lab, as_of, pdf=False):
+    return on_lab(lab, as_of, lambda db, settings: issue.issue_reports(db, lab, settings, labs.day(as_of), pdf=pdf))
+
+
+def backfill(lab, as_of, start, end):
+    period = labs.day(start), labs.day(end)
+    return on_lab(lab, as_of, lambda db, settings: issue.backfill_reports(db, lab, settings, "a", *period, pdf=False))
+
+
+def issued(done):
+    assert done.failures == {}
+    return [(each.method, each.number, str(each.as_of)) for each in done.reports]
+
+
+def files(lab):
+    return {path: path.read_bytes() for path in lab.reports.glob("*/*/*")}
+
+
+def log(lab):
+    return [entry.data for entry in Log(lab.record / "reports.jsonl").entries()]
+
+
+@pytest.fixture(scope="module")
+def first_night(tmp_path_factory):
+    """A has results in January and February, B only from March."""
+    rows = runs("A", range(1, 13)) + runs("A", range(1, 4), month=2) + runs("B", range(1, 4), month=3)
+    lab = labs.write_lab(tmp_path_factory.mktemp("first"), {"lab.toml": 'name = "Lab"'}, qc=rows)
+    return lab, night(lab, "2025-01-31"), rows
+
+
+@pytest.fixture
+def lab(first_night, tmp_path):
+    return Lab(shutil.copytree(first_night[0].root, tmp_path / "lab"))
+
+
+def test_a_revision_is_logged_with_its_hashes_and_can_be_rendered_again(first_night):
+    lab, done, _ = first_night
+    assert issued(done) == [("A", 1, "2025-01-31")]  # B has nothing yet
+    (report,), (entry,) = done.reports, log(lab)
+    assert report.folder.name == "r0001-2025-01-31"
+    names = ("report.html", "figures.json.gz")
+    assert entry["sha256"] == {name: hashlib.sha256((report.folder / name).read_bytes()).hexdigest() for name in names}
+    assert entry["files_logged"] == len(Log(lab.record / "files.jsonl")) > 0
+    figures = content.unpack((report.folder / "figures.json.gz").read_bytes())
+    assert render_report(figures, report.manifest.imprint).encode() == report.html.read_bytes()
+
+
+def test_a_quiet_night_assembles_nothing(lab, monkeypatch):
+    night(lab, "2025-02-10")
+    monkeypatch.delattr(issue, "method_figures")
+    done = night(lab, "2025-02-11")
+    assert (issued(done), done.unchanged) == ([], 1)
+
+
+def test_neither_a_lost_database_nor_rows_of_another_method_reissue(lab, first_night):
+    labs.write_lab(lab.root, qc=runs("B", [9], month=3) + first_night[2])  # every row of A moves down
+    shutil.rmtree(lab.derived)
+    done = night(lab, "2025-01-31")
+    assert (issued(done), done.unchanged) == ([], 1)
+
+
+def test_a_backfill_supersedes_the_reports_that_a_correction_reaches(lab):
+    assert issued(night(lab, "2025-02-10")) == [("A", 2, "2025-02-10")]
+    before = files(lab)
+    labs.write_rows(lab.inbox / "qc" / "fix.csv", runs("A", [5], shift=0.5))
+    done = backfill(lab, "2025-02-20", "2025-01-01", "2025-02-02")
+    assert issued(done) == [("A", 3, "2025-01-31"), ("A", 4, "2025-02-02"), ("A", 5, "2025-02-10")]
+    page = done.reports[0].html.read_text(encoding="utf-8")
+    assert "Supersedes revision 1." in page
+    assert "Backfill of 2025-01-01 to 2025-02-02. Changed: control results" in page
+    assert before.items() <= files(lab).items()
+    assert Register(lab).in_force("a").number == 5
+    assert issued(backfill(lab, "2025-02-20", "2025-01-01", "2030-01-01")) == []
+    assert issued(night(lab, "2025-02-21")) == []
+
+
+def test_a_report_for_an_earlier_date_does_not_become_the_current_one(lab):
+    assert issued(night(lab, "2025-01-05")) == [("A", 2, "2025-01-05")]
+    assert Register(lab).in_force("a").number == 1
+    assert Register(lab).in_force("a", date(2025, 1, 30)).number == 2
+
+
+def test_a_kill_between_rename_and_log_is_made_good(lab):
+    (folder,) = lab.reports.glob("*/r0001-*")
+    (entry,) = log(lab)
+    (lab.record / "reports.jsonl").unlink()
+    labs.write_rows(folder.with_name(".building") / "report.html", [{"half": "written"}])
+    shutil.copytree(folder, folder.with_name(f"{folder.name} - Copy"))
+    assert issued(night(lab, "2025-01-31")) == []
+    assert log(lab) == [entry | {"recovered": True}]
+    assert not folder.with_name(".building").exists()
+
+
+def test_a_failing_report_leaves_nothing_behind_and_stops_no_other(lab, monkeypatch):
+    rename = Path.rename
+
+    def full_disk(path, target):
+        if path.parent.name.startswith("a-"):
+            raise OSError("No space left on device")
+        return rename(path, target)
+
+    before = files(lab)
+    monkeypatch.setattr(Path, "rename", full_disk)
+    done = night(lab, "2025-03-31")
+    assert [each.method for each in done.reports] == ["B"]
+    assert "No space left" in done.failures["a"]
+    assert {path for path in files(lab) if path.parts[-3].startswith("a-")} == set(before)
+    index = (lab.reports / "index.html").read_text(encoding="utf-8")
+    assert index.index(">A</a>") < index.index("No space left") < index.index(">B</a>")
+    monkeypatch.undo()
+    assert issued(night(lab, "2025-03-31")) == [("A", 2, "2025-03-31")]
+
+
+def test_without_pango_html_is_issued_and_a_later_run_adds_the_pdf(lab, monkeypatch):
+    real_import = builtins.__import__
+
+    def without_pango(name, *args, **kwargs):
+        if name == "weasyprint":
+            raise OSError("cannot load library 'libpango-1.0-0'")
+        return real_import(name, *args, **kwargs)
+
+    monkeypatch.setattr(builtins, "__import__", without_pango)
+    done = night(lab, "2025-02-10", pdf=True)
+    (report,), (note,) = done.reports, done.notes
+    assert (report.pdf, done.failures) == (None, {})
+    assert "apt install libpango-1.0-0" in note
+    monkeypatch.undo()
+    before = files(lab)
+    assert issued(night(lab, "2025-02-11", pdf=True)) == []
+    assert before.items() < files(lab).items()
+    assert log(lab)[-1]["sha256"] == {"report.pdf": hashlib.sha256(report.pdf.read_bytes()).hexdigest()}
+    with pdfplumber.open(report.pdf) as pdf:
+        assert "As of 2025-02-10 · Revision 2" in pdf.pages[0].extract_text()
+
+
+def test_an_altered_report_gets_no_pdf_and_a_lost_one_is_issued_anew(lab):
+    html = Register(lab).in_force("a").html
+    html.write_text("altered")
+    assert "was altered" in night(lab, "2025-01-31", pdf=True).failures["a"]
+    shutil.rmtree(lab.reports)
+    assert issued(night(lab, "2025-01-31")) == [("A", 2, "2025-01-31")]
+
+
+def test_the_index_lists_refused_files_that_belong_to_no_method(lab):
+    labs.write_rows(lab.inbox / "qc" / "a&b.csv", [{"colour": "red"}])
+    night(lab, "2025-01-31")
+    index = (lab.reports / "index.html").read_text(encoding="utf-8")
+    assert "inbox/qc/a&amp;b.csv" in index
+    assert f'href="{Register(lab).in_force("a").html.relative_to(lab.reports).as_posix()}"' in index
+
+
+def test_the_index_says_when_a_report_has_lost_its_results(lab):
+    labs.write_lab(lab.root, qc=runs("B", [9], month=3))
+    night(lab, "2025-01-31")
+    assert "The report is out of date" in (lab.reports / "index.html").read_text(encoding="utf-8")

@@ -36,6 +36,10 @@ def certificate(material="A", **cells):
     return [{"material": material} | cells]
 
 
+def spike(day, **cells):
+    return [{"date": day} | cells]
+
+
 def event(day, factor="instrument", **cells):
     return [{"date": day, "factor": factor} | cells]
 

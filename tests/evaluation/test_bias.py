@@ -4,7 +4,7 @@ from math import hypot, sqrt
 
 import pytest
 
-from evaluation.cases import Cases, certificate, pt, qc
+from evaluation.cases import Cases, certificate, pt, qc, spike
 
 CASE = Cases()
 
@@ -12,10 +12,6 @@ CASE = Cases()
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory):
     return CASE.evaluate(tmp_path_factory.mktemp("lab"))
-
-
-def spike(day, **cells):
-    return [{"date": day} | cells]
 
 
 @CASE(

@@ -91,7 +91,7 @@ def test_a_spike_name_used_for_months_is_flagged(lab, method):
     assert days(lab, method, "data") == [1]
 
 
-@CASE(qc=qc(5, 6, 0, 5), settings="target = 15")
+@CASE(qc=qc(5, 6, 0, 5), settings={"target": 15})
 def test_a_target_that_changes_its_meaning_calls_for_action(lab, method):
     found = [flag["severity"] for flag in lab.rows("flags", method) if flag["rule"] == "turned-absolute"]
     assert found == ["action"]

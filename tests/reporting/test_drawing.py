@@ -62,3 +62,12 @@ def test_steps_merge_equal_levels_and_break_at_gaps():
 def test_calendar_ticks_lie_within_the_span():
     assert [text for _, text in calendar_ticks(date(2022, 1, 2), date(2025, 1, 1))] == ["2023", "2024", "2025"]
     assert [text for _, text in calendar_ticks(date(2025, 1, 1), date(2025, 1, 1))] == ["2025-01-01"]
+
+
+def test_of_two_close_events_the_restart_is_named():
+    shared = {"major": True, "source_file": "e", "source_row": 2}
+    standard = Event(date=date(2025, 2, 1), factor="standard", restart=False, **shared)
+    instrument = Event(date=date(2025, 2, 2), factor="instrument", restart=True, **shared)
+    plot = control_chart(control(range(60)), [standard, instrument])
+    assert len(starts(plot.paths["event"])) == 2
+    assert {label.text for label in plot.labels} & {"standard", "instrument"} == {"instrument"}

@@ -51,12 +51,11 @@ def _draw_limits(plot: Plot, runs: Sequence[Run]) -> None:
 
 
 def _mark_events(plot: Plot, placed: Sequence[tuple[float, Event]]) -> None:
-    major = [(position, event.factor) for position, event in placed if event.major or event.restart]
-    plot.mark_above("event", major)
-    # A minor event is named only where it cannot crowd out a major one.
-    minor = [(position, event.factor) for position, event in placed if not (event.major or event.restart)]
-    clear = [all(abs(plot.x(position) - plot.x(other)) > 55 for other, _ in major) for position, _ in minor]
-    plot.mark_above("minor", [(at, name if room else "") for (at, name), room in zip(minor, clear, strict=True)])
+    """Where names would collide, a restart is named before a major event, and that before a minor one."""
+    ranked = sorted(placed, key=lambda each: (not each[1].restart, not each[1].major))
+    for position, event in ranked:
+        plot.upright("event" if event.major or event.restart else "minor", position)
+    plot.label_above((position, event.factor) for position, event in ranked)
 
 
 def charted_biases(series: Series) -> list[BiasSample]:
@@ -83,13 +82,12 @@ def bias_chart(series: Series) -> Plot | None:
     for index, (bias, u_cref) in enumerate(bars):
         plot.draw("whisker", line([plot.at(index, bias - u_cref), plot.at(index, bias + u_cref)]))
     plot.draw("centre", plot.level(0))
-    starts = {source: [each.source for each in samples].index(source) for source in {each.source for each in samples}}
+    sources = [each.source for each in samples]
+    starts = {source: sources.index(source) for source in sources}
     names = {"pt": "PT", "crm": "CRM", "spike": "spikes"}
-    plot.mark_above("minor", [(start - 0.5, "") for start in starts.values() if start])
-    plot.label_above(
-        (start + (sum(each.source == source for each in samples) - 1) / 2, names[source])
-        for source, start in starts.items()
-    )
+    for start in filter(None, starts.values()):
+        plot.upright("minor", start - 0.5)
+    plot.label_above((start + (sources.count(source) - 1) / 2, names[source]) for source, start in starts.items())
     plot.label_below((index, f"{each.date:%Y-%m}") for index, each in enumerate(samples))
     return plot
 
@@ -112,7 +110,7 @@ def history_chart(series: Series, events: Sequence[Event]) -> Plot | None:
     def x(day: date) -> float:
         return plot.x(day.toordinal())
 
-    plot.mark_above("event", [(e.date.toordinal(), e.factor) for e in events if e.restart and e.date >= first])
+    _mark_events(plot, [(each.date.toordinal(), each) for each in events if each.restart and each.date >= first])
     if target is not None:
         plot.draw("action", plot.level(target))
         plot.label_right([(target, "target")])

@@ -74,15 +74,12 @@ class Plot:
         return self.x(x), self.y(y)
 
     def label_below(self, ticks: Iterable[Tick]) -> None:
-        for position, label in self._spaced(ticks, self.height - 3):
+        for position, label in self._spaced(sorted(ticks), self.height - 3):
             self.draw("axis", f"M{position:g} {self.y.start:g}v3")
             self.labels.append(label)
 
-    def mark_above(self, style: str, ticks: Sequence[Tick]) -> None:
-        """Upright lines, named at the top where there is room."""
-        for x in sorted({self.x(value) for value, _ in ticks}):
-            self.draw(style, f"M{x:g} {self.y.start:g}V{self.y.end - 2:g}")
-        self.label_above(ticks)
+    def upright(self, style: str, value: float) -> None:
+        self.draw(style, f"M{self.x(value):g} {self.y.start:g}V{self.y.end - 2:g}")
 
     def label_above(self, ticks: Iterable[Tick]) -> None:
         self.labels += [label for _, label in self._spaced(ticks, self.y.end - 4)]
@@ -96,14 +93,15 @@ class Plot:
                 self.labels.append(Label(self.x.end + 4, round(self.y(value) + 3, 1), text))
 
     def _spaced(self, ticks: Iterable[Tick], y: float) -> list[tuple[float, Label]]:
-        """Centred labels that neither collide nor leave the chart."""
-        placed, free_from = [], -math.inf
-        for value, text in sorted(tick for tick in ticks if tick[1]):
+        """Centred labels that neither collide nor leave the chart; the first named wins."""
+        placed: list[tuple[float, Label]] = []
+        taken: list[Point] = []
+        for value, text in ticks:
             half = LETTER_WIDTH * len(text) / 2
             centre = min(max(self.x(value), half), self.width - half)
-            if centre - half >= free_from:
+            if text and all(abs(centre - other) >= half + its_half + 4 for other, its_half in taken):
                 placed.append((self.x(value), Label(centre, y, text, "middle")))
-                free_from = centre + half + 4
+                taken.append((centre, half))
         return placed
 
 

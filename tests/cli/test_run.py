@@ -1,6 +1,8 @@
 import json
+import signal
 from concurrent.futures import ThreadPoolExecutor
 
+from labmu.evaluation import nightly
 from labmu.store import lock
 from labs import evaluated, write_rows
 from small_lab import runs, small_lab
@@ -87,3 +89,41 @@ def is_free(lab):
 
     with ThreadPoolExecutor() as pool:
         return pool.submit(take).result()
+
+
+def test_a_failing_method_is_status_1_and_the_others_go_on(command, tmp_path, monkeypatch):
+    def evaluate(db, settings, keys, as_of):
+        return 1 / 0 if "zinc" in keys else real(db, settings, keys, as_of)
+
+    real = nightly.evaluate
+    monkeypatch.setattr(nightly, "evaluate", evaluate)
+    lab = small_lab(tmp_path, qc=runs("Zinc"))
+    ended = command("run", lab.root, *NIGHT, "--no-reports")
+    exported = command("export", lab.root, "estimates", "--format", "json")
+    assert (ended.status, [row["method"] for row in json.loads(exported.out)]) == (1, ["Lead"])
+    assert "Zinc could not be evaluated: ZeroDivisionError" in ended.err
+    assert "Zinc could not be evaluated" in exported.err
+
+
+def test_demo_runs_its_own_lab_again_as_it_stands(command, tmp_path, monkeypatch):
+    ran = []
+    monkeypatch.setattr("labmu.cli.demo.carry_out", lambda folder, request: ran.append(folder.resolve()))
+    monkeypatch.chdir(tmp_path)
+    assert command("demo").status == 0
+    (tmp_path / "demo-lab/lab.toml").write_text('name = "Edited"')
+    assert command("demo").status == 0
+    assert ran == [tmp_path / "demo-lab"] * 2
+    assert (tmp_path / "demo-lab/lab.toml").read_text() == 'name = "Edited"'
+
+
+def test_ctrl_c_stops_the_run_even_if_a_query_makes_an_error_of_it(command, tmp_path, monkeypatch):
+    def interrupted_query(*_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except BaseException:
+            raise RuntimeError("Query interrupted") from None
+
+    monkeypatch.setattr(nightly, "evaluate", interrupted_query)
+    lab = small_lab(tmp_path)
+    assert command("run", lab.root, *NIGHT).status == 130
+    assert not lab.reports.exists()

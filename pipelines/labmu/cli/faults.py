@@ -25,6 +25,8 @@ def opened(path: Path) -> Iterator[Lab]:
     except (LabError, typer.Exit, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in polars is no Exception
+        if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
+            raise KeyboardInterrupt from None
         raise LabError(one_line(error) + _keep_details(lab, error)) from None
 
 

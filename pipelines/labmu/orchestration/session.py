@@ -10,6 +10,7 @@ from labmu.evaluation.nightly import latest_as_of, method_key
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track
 from labmu.lab.settings import Settings
+from labmu.orchestration.interrupts import interruptible
 from labmu.orchestration.lookahead import require_method
 from labmu.orchestration.outcome import Outcome, Watcher
 from labmu.orchestration.request import WAITING, Request
@@ -59,6 +60,6 @@ def session_resource(lab: Lab, watcher: Watcher | None = None) -> dg.ResourceDef
                 # A backfill mends the past; it does not move the lab's present date.
                 as_of = request.as_of or (latest_as_of(db) if request.period else None) or settings.today()
                 following.outcome.as_of = as_of
-                yield Session(lab, db, settings, request, as_of, following.track, following.outcome)
+                yield Session(lab, db, settings, request, as_of, interruptible(following.track), following.outcome)
 
     return session

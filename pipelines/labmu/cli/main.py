@@ -1,5 +1,7 @@
 """The `labmu` command. Each subcommand imports what it needs when it runs, so that `--help` is instant."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -44,6 +46,9 @@ def _labmu(
 
 def main(words: list[str] | None = None) -> None:
     """Always ends in SystemExit."""
+    if words is None:  # the process is ours: spare it from searching Dagster's many objects for garbage
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # not every console can show µ

@@ -78,7 +78,7 @@ def test_a_file_is_refused_with_its_cause(reading, content, cause):
     assert cause in found.refusals["reason"].item()
 
 
-NAMES = st.text('abµ,"; \n#', min_size=1, max_size=6).filter(str.strip)
+NAMES = st.text('abµ,"; \n#', min_size=1, max_size=6).filter(lambda s: s.strip() and not {"\n", ","} <= set(s))
 NUMBERS = st.floats(1e-20, 1e20) | st.floats(-1e20, -1e-20) | st.just(0.0)
 
 

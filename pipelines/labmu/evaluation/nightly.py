@@ -20,6 +20,7 @@ from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
 _log = logging.getLogger(__name__)
+_NOT_THE_METHODS_FAULT = (duckdb.IOException, duckdb.FatalException, duckdb.InterruptException)
 
 
 @dataclass
@@ -76,9 +77,9 @@ class _Night:
         try:
             evaluation = evaluate(self.db, self.settings, keys, self.as_of)
             tables = {name: table(evaluation) for name, table in STORED.items()}
-        except (duckdb.IOException, duckdb.FatalException):
-            raise  # the disk's fault, not a method's
         except (Exception, pl.exceptions.PanicException) as error:
+            if isinstance(error, _NOT_THE_METHODS_FAULT) or isinstance(error.__context__, KeyboardInterrupt):
+                raise
             self._fail(keys, error)
             return
         self._store(keys, tables, self._valid_until(evaluation), None)

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from labmu.lab.clock import as_cron, local_zone
+from labmu.lab.dialect import Aliases, Dialect
 from labmu.lab.errors import SettingsError
 from labmu.lab.folder import Lab
 from labmu.lab.names import key, tidy
@@ -30,6 +31,8 @@ class LabSettings(Table):
     timezone: str = Field(default_factory=_default_zone)
     schedule: str = "03:30"  # after the hour that daylight saving skips or repeats
     defaults: Rules = Rules()
+    reading: Dialect = Dialect()
+    aliases: Aliases = Aliases()
 
     @field_validator("timezone")
     @classmethod

@@ -1,0 +1,13 @@
+"""What every stage of reading may know about the file at hand."""
+
+from dataclasses import dataclass
+
+from labmu.lab.dialect import Dialect
+from labmu.lab.settings import Settings
+
+
+@dataclass(frozen=True)
+class Context:
+    path: str  # like `inbox/qc/a.csv`
+    settings: Settings
+    dialect: Dialect  # the lab's, with that of the file's profile laid over it

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+TYPED = "\ue000"  # stands before a spreadsheet's real number that has a point: that point is a decimal point
+
 
 class UnreadableError(Exception):
     """A whole file or sheet cannot be used. The message is the cause, for the person who must mend it."""
@@ -26,7 +28,12 @@ def filled(cells: pl.DataFrame) -> pl.Series:
     return cells.select(pl.any_horizontal(pl.all().str.contains(r"\S")).fill_null(False)).to_series()
 
 
+def plain(text: str) -> str:
+    """A cell's text as a person sees it."""
+    return text.replace(TYPED, "")
+
+
 def quoted(text: str) -> str:
     """A cell's text as a message shows it: on one line, and not too long."""
-    shown = "".join(c if c.isprintable() else " " for c in text.strip()[:61])
+    shown = "".join(c if c.isprintable() else " " for c in plain(text).strip()[:61])
     return f"'{shown[:60]}…'" if len(shown) > 60 else f"'{shown}'"

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from labmu.intake import accounting, checks, formats, layout, values
 from labmu.intake.accounting import Reading
+from labmu.intake.context import Context
 from labmu.intake.grid import Grid, UnreadableError
 from labmu.intake.rows import typed_rows
 from labmu.lab.columns import Kind
@@ -19,7 +20,7 @@ _STRAY_ENDINGS = ("~", ".tmp", ".part", ".partial", ".crdownload", ".swp", ".loc
 def read(content: bytes, path: str, kind: Kind, settings: Settings) -> Reading:
     """Bad input is reported in the Reading's refusals, never raised. `path` is like `inbox/qc/a.csv`."""
     try:
-        return _read_grids(formats.grids(content), kind, settings)
+        return _read_grids(formats.grids(content, Context(path, settings, settings.lab.reading)), kind, settings)
     except UnreadableError as error:
         return accounting.refused_file(kind, str(error))
 

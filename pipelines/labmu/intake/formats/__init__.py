@@ -1,5 +1,6 @@
 """Stage 1: bytes to grids of text cells. The format is judged by content, not by the file's name."""
 
+from labmu.intake.context import Context
 from labmu.intake.formats import delimited, workbook
 from labmu.intake.grid import Grid, UnreadableError
 
@@ -12,7 +13,7 @@ _NOT_READ = {
 }
 
 
-def grids(content: bytes) -> list[Grid]:
+def grids(content: bytes, context: Context) -> list[Grid]:
     """One grid per sheet. Raises UnreadableError."""
     if content.startswith(b"PK\x03\x04"):
         return workbook.grids(content)

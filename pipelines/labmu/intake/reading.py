@@ -20,7 +20,8 @@ _STRAY_ENDINGS = ("~", ".tmp", ".part", ".partial", ".crdownload", ".swp", ".loc
 def read(content: bytes, path: str, kind: Kind, settings: Settings) -> Reading:
     """Bad input is reported in the Reading's refusals, never raised. `path` is like `inbox/qc/a.csv`."""
     try:
-        return _read_grids(formats.grids(content, Context(path, settings, settings.lab.reading)), kind, settings)
+        context = Context(path, settings, settings.lab.reading)
+        return _read_grids(formats.grids(content, context), kind, context)
     except UnreadableError as error:
         return accounting.refused_file(kind, str(error))
 
@@ -36,12 +37,12 @@ def is_stray(path: Path) -> bool:
     return name.startswith((".", "~$")) or name.endswith(_STRAY_ENDINGS) or name in _STRAY_NAMES
 
 
-def _read_grids(grids: list[Grid], kind: Kind, settings: Settings) -> Reading:
+def _read_grids(grids: list[Grid], kind: Kind, context: Context) -> Reading:
     """A sheet that cannot be used costs only its own rows, unless no sheet can."""
     parts, causes = [], []
     for grid in grids:
         try:
-            parts.append(_read_table(layout.table(grid, kind), settings))
+            parts += [_read_table(table, context) for table in layout.tables(grid, kind, context)]
         except UnreadableError as error:
             cause = str(error) if grid.place is None else f"sheet {grid.place}: {error}"
             prose = layout.is_prose(grid)
@@ -53,8 +54,8 @@ def _read_grids(grids: list[Grid], kind: Kind, settings: Settings) -> Reading:
     return accounting.together(parts, [note for grid in grids for note in grid.notes])
 
 
-def _read_table(table: layout.Table, settings: Settings) -> Reading:
+def _read_table(table: layout.Table, context: Context) -> Reading:
     texts = table.cells.to_dict()
-    parsed = {c.name: values.parse(texts[c.name], c, settings) for c in table.kind.columns if c.name in texts}
+    parsed = {c.name: values.parse(texts[c.name], c, context.settings) for c in table.kind.columns if c.name in texts}
     rows = typed_rows(table, parsed)
     return accounting.sorted_out(table, rows, checks.reasons(table, parsed, rows))

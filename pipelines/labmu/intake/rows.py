@@ -19,7 +19,9 @@ def typed_rows(table: Table, parsed: Mapping[str, Parsed]) -> pl.DataFrame:
     columns |= _qualifiers(table, parsed)
     columns["source_row"] = table.rows
     height = len(table.rows)
-    if table.place is not None:
+    if table.places is not None:
+        columns["source_place"] = table.places
+    elif table.place is not None:
         columns["source_place"] = pl.repeat(table.place, height, eager=True)
     return pl.DataFrame(
         {

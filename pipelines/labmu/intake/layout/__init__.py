@@ -6,25 +6,20 @@ from difflib import get_close_matches
 
 import polars as pl
 
+from labmu.intake.context import Context
 from labmu.intake.grid import Grid, UnreadableError, filled, quoted
+from labmu.intake.layout.table import Table
 from labmu.lab.columns import Kind
 from labmu.lab.names import key
 
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of one kind, still as text."""
-
-    kind: Kind
-    cells: pl.DataFrame  # String columns under their declared names; only those that the file has
-    rows: pl.Series
-    place: str | None
-    broken: Mapping[int, str]  # by row number: why the row's cells cannot be matched to the columns
-    skipped: int
-    notes: tuple[str, ...]
+__all__ = ["Table", "is_prose", "tables"]
 
 
-def table(grid: Grid, kind: Kind) -> Table:
+def tables(grid: Grid, kind: Kind, context: Context) -> list[Table]:
+    return [_table(grid, kind)]
+
+
+def _table(grid: Grid, kind: Kind) -> Table:
     """Raises UnreadableError if the grid has no header for this kind."""
     cells, rows, skipped = _without_empty_rows(grid)
     if cells.is_empty():

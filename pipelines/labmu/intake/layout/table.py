@@ -1,0 +1,23 @@
+"""What the layout of a file comes to: rows of one kind under their declared names."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from labmu.lab.columns import Kind
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of one kind, still as text."""
+
+    kind: Kind
+    cells: pl.DataFrame  # String columns under their declared names; only those that the file has
+    rows: pl.Series  # each row's number in the file; a number may repeat, as in a wide chart
+    place: str | None = None
+    broken: Mapping[int, str] = field(default_factory=dict)  # by row number: why the row is refused whatever it holds
+    skipped: int = 0
+    notes: tuple[str, ...] = ()
+    places: pl.Series | None = None  # a source_place for each row, in place of `place`
+    formats: Mapping[str, str] = field(default_factory=dict)  # a strptime format by column

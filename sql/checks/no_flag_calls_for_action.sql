@@ -1,4 +1,5 @@
 -- One row per flag that calls for action and concerns the evidence behind a present U, latest first.
+-- Refusals have checks of their own.
 select
     date,
     method,
@@ -7,5 +8,5 @@ select
     rule,
     message
 from flags
-where severity = 'action' and current
+where severity = 'action' and current and rule <> 'refused'
 order by date desc, method_key asc, analyte asc, flag_id asc

@@ -77,12 +77,12 @@ create table estimates (
     restarted date
 );
 
--- One row per flag.
+-- One row per flag. Those raised for the lab as a whole have an empty method_key.
 create table flags (
     method_key text not null,
     flag_id text not null,
     date date not null,
-    method text not null,
+    method text,
     analyte text,
     material text,
     kind text not null,

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from labmu import __version__
-from labmu.cli import backfill, demo, export, init, run, serve
+from labmu.cli import backfill, check, demo, export, init, run, serve
 from labmu.cli.faults import NOTHING_DONE, one_line
 from labmu.cli.terminal import say
 from labmu.lab.errors import LabError
@@ -22,7 +22,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="Exit status: 0 done; 1 done, but input was refused or a method failed; 2 nothing done.",
 )
-for command in (demo.demo, init.init, run.run, backfill.backfill, export.export, serve.serve):
+for command in (demo.demo, init.init, check.check, run.run, backfill.backfill, export.export, serve.serve):
     app.command()(command)
 
 

@@ -89,11 +89,13 @@ def _targets(outcome: Outcome) -> Iterator[str]:
 
 
 def _flags(outcome: Outcome) -> Iterator[str]:
-    lines = [
-        f"{row['date']} {', '.join(filter(None, (row['method'], row['analyte'])))}: {row['message'].partition('. ')[0]}"
-        for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)
-    ]
-    return _section("Flags that call for action", lines)
+    def line(row: dict[str, Any], message: str) -> str:
+        return f"{row['date']} {', '.join(filter(None, (row['method'], row['analyte'])))}: {message}"
+
+    urgent = [line(row, row["message"].partition(". ")[0]) for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)]
+    yield from _section("Flags that call for action", urgent)
+    doubtful = [line(row, row["message"]) for row in _rows(outcome, checks.INPUT_NEEDS_NO_SECOND_LOOK)]
+    yield from _section("Input to look at again", doubtful)
 
 
 def _evidence(outcome: Outcome) -> Iterator[str]:

@@ -19,6 +19,12 @@ def say(message: str = "") -> None:
         print(_CONTROL.sub(" ", message), file=sys.stderr, flush=True)
 
 
+def show(text: str) -> None:
+    """Text that is a command's result, in the console's own encoding."""
+    with _reader_may_leave(sys.stdout):
+        print(_CONTROL.sub(" ", text), flush=True)
+
+
 def put(data: bytes) -> None:
     """As bytes, so that data is UTF-8 whatever the console's encoding."""
     with _reader_may_leave(sys.stdout):

@@ -111,8 +111,10 @@ def _in_force(own: MethodSettings) -> dict[str, Any]:
 
 
 def _sources(db: Database, settings: Settings, evaluation: Evaluation, method_key: str) -> list[SourceFile]:
-    certificates = evaluation.evidence.certificates["file_id"].unique().to_list()
-    files = frame(db, "evaluation/method_sources", {"method_key": method_key, "certificates": certificates})
+    own = frame(db, "evaluation/method_sources", {"method_key": method_key})["file_id"]
+    used = pl.col("file_id").is_in([*own, *evaluation.evidence.certificates["file_id"].unique()])
+    files = frame(db, "evaluation/file_accounts").filter(used).sort("source_file", "file_id")
+    files = files.rename({"source_file": "path", "rows_read": "read"})
     return [SourceFile.model_validate(row) for row in files.iter_rows(named=True)] + [
         SourceFile(path=path, sha256=hashlib.sha256(content).hexdigest())
         for path, content in settings.files.items()

@@ -15,7 +15,7 @@ from labmu.evaluation.history import as_table, combine
 from labmu.evaluation.pairs import pair_windows, place_pairs
 from labmu.evaluation.precision import precision
 from labmu.evaluation.runs import Runs, changes, group_runs
-from labmu.evaluation.steps import Steps, line_up
+from labmu.evaluation.steps import Steps, line_up, of
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
@@ -44,6 +44,18 @@ class Evaluation:
     @cached_property
     def estimates(self) -> pl.DataFrame:
         return as_table(self.evidence, self.present).with_columns(as_of=pl.lit(self.evidence.as_of))
+
+    def of_subject(self, name: str) -> pl.Expr:
+        """A column of `evidence.subjects`, for rows that have a `subject_id`."""
+        return of(self.evidence.subjects, name, "subject_id")
+
+    def is_recent(self) -> pl.Expr:
+        """For rows with `method_key` and `day`: whether a present window of runs reaches back that far."""
+        oldest = self.chart.filter("in_window").group_by(self.of_subject("method_key")).agg(pl.min("date").dt.date())
+        since = pl.col("method_key").replace_strict(
+            oldest["method_key"], oldest["date"], default=None, return_dtype=pl.Date
+        )
+        return (pl.col("day") >= since).fill_null(True)
 
     @cached_property
     def present_members(self) -> pl.DataFrame:

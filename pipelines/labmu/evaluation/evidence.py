@@ -33,7 +33,9 @@ class Evidence:
     subjects: pl.DataFrame  # by subject_id, with their settings and their first day
     series: pl.DataFrame  # by series_id
     controls: pl.DataFrame  # by control_id
-    certificates: pl.DataFrame
+    certificates: pl.DataFrame  # the `materials` rows of each control
+    materials: pl.DataFrame
+    corrections: pl.DataFrame
     rows: dict[str, pl.DataFrame]  # of the MEASURED kinds, with subject_id, day and restarted; qc with control_id
     events: pl.DataFrame
     restarts: pl.DataFrame  # subject_id, restarted
@@ -48,7 +50,7 @@ class Evidence:
 
 
 def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: date, traced: bool) -> Evidence:
-    loaded = {kind: stored.load(db, KINDS[kind], method_keys, as_of, traced) for kind in MEASURED}
+    loaded = {kind: stored.load(db, KINDS[kind], method_keys, as_of, traced or kind == "pt") for kind in MEASURED}
     described, alike = sort_into_subjects(loaded, settings)
     places = _places(alike)
     began = places.group_by("subject_id").agg(began=pl.col("first").min().dt.date())
@@ -58,7 +60,8 @@ def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: 
     placed = {kind: _place(kind, rows, places) for kind, rows in loaded.items()}
     rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
     controls = _controls(rows["qc"], subjects)
-    stated = certificates.certificate_rows(controls, stored.load(db, KINDS["materials"], (), as_of, traced=True))
+    materials = stored.load(db, KINDS["materials"], (), as_of, traced=True)
+    stated = certificates.certificate_rows(controls, materials)
     unusable = [
         each.filter(pl.col("reason").is_not_null()).select("method_key", *ROW, kind=pl.lit(kind), reason="reason")
         for kind, each in placed.items()
@@ -72,6 +75,8 @@ def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: 
         series=series_table(described),
         controls=certificates.with_certificates(controls, stated),
         certificates=stated,
+        materials=materials,
+        corrections=stored.corrections(db, method_keys, as_of),
         rows=rows,
         events=events,
         restarts=restarts,

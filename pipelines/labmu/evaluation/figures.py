@@ -163,7 +163,7 @@ class Flag(Figure):
 
     flag_id: str
     date: date
-    method: str
+    method: str | None
     analyte: str | None = None
     material: str | None = None
     kind: str

@@ -11,6 +11,7 @@ import polars as pl
 
 from labmu.evaluation import stored
 from labmu.evaluation.evaluate import Evaluation, evaluate
+from labmu.evaluation.flags.lab_wide import LAB, lab_flags
 from labmu.evaluation.outputs import STORED
 from labmu.evaluation.stamps import digest, in_batches, input_stamps, still_valid
 from labmu.lab import names
@@ -90,7 +91,8 @@ class _Night:
         self.done.unchanged = len(unchanged)
         gone = [key for (key,) in self.db.execute("select method_key from evaluations").fetchall()]
         self.db.begin()
-        self._forget([key for key in gone if key not in self.stamps])
+        self._forget([LAB, *(key for key in gone if key not in self.stamps)])
+        self._insert({"flags": lab_flags(self.db, self.settings, self.as_of)})
         for table in ("estimates", "evaluations"):
             self.db.execute(
                 f"update {table} set as_of = $day where as_of <> $day and list_contains($keys::text[], method_key)",
@@ -137,11 +139,14 @@ class _Night:
         )
         self.db.begin()
         self._forget(keys)
-        for name, rows in (tables | {"evaluations": evaluations}).items():
+        self._insert(tables | {"evaluations": evaluations})
+        self.db.commit()
+
+    def _insert(self, tables: dict[str, pl.DataFrame]) -> None:
+        for name, rows in tables.items():
             self.db.register("fresh", rows.to_arrow())
             self.db.execute(f"insert into {name} by name from fresh")
         self.db.unregister("fresh")
-        self.db.commit()
 
     def _forget(self, keys: list[str]) -> None:
         for name in (*STORED, "evaluations") if keys else ():

@@ -27,6 +27,12 @@ def load(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, trac
     )
 
 
+def corrections(db: Database, method_keys: Sequence[str], as_of: date) -> pl.DataFrame:
+    """Those of these methods, and those of all certificates."""
+    own = "list_contains($keys::text[], method_key) and date::date <= $as_of"
+    return fetch(db, f"from corrections where kind = 'materials' or {own}", {"keys": list(method_keys), "as_of": as_of})
+
+
 def trace(db: Database, kind: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A few `rows` with their id and source."""
     db.register("wanted", rows.select(ROW).unique().to_arrow())

@@ -7,20 +7,21 @@ import polars as pl
 
 from labmu.evaluation import outputs, stored
 from labmu.evaluation.evaluate import Evaluation, evaluate
+from labmu.evaluation.flags.lab_wide import lab_flags
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.refusals import all_refusals
 from labmu.evaluation.stamps import in_batches, input_stamps, still_valid
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
 from labmu.lab.settings import Settings
-from labmu.store.queries import Database, fetch
+from labmu.store.queries import Database, fetch, frame
 
 _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "estimates": outputs.estimates,
     "history": outputs.history,
     "flags": outputs.flags,
 }
-TABLES = (*_EVALUATED, *KINDS, "rejected", "files")
+TABLES = (*_EVALUATED, *KINDS, "rejected", "files", "corrections")
 
 
 def table(db: Database, settings: Settings, name: str, as_of: date | None = None) -> pl.DataFrame:
@@ -30,7 +31,12 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
     if name == "rejected":
         return all_refusals(db).select("source_file", "source_row", "source_place", "method", "reason")
     if name == "files":
-        return fetch(db, "select * exclude (file_id) from files order by source_file, file_id")
+        return frame(db, "evaluation/file_accounts").sort("source_file", "file_id").drop("file_id")
+    if name == "corrections":
+        found = fetch(db, "from corrections order by date, old_file, old_row")
+        return found.with_columns(pl.col("method_key").replace(stored.method_names(db))).rename(
+            {"method_key": "method"}
+        )
     day = as_of or latest_as_of(db)
     if day is None:
         raise LabError("This lab has not been run yet. Start with: labmu run")
@@ -50,6 +56,8 @@ def _evaluated(db: Database, settings: Settings, name: str, as_of: date) -> pl.D
         "where list_contains(?::text[], method_key) order by rowid",
         [sorted(valid)],
     )
+    if name == "flags":
+        parts.append(lab_flags(db, settings, as_of))
     if "as_of" in kept:
         kept = kept.with_columns(as_of=pl.lit(as_of))
     return pl.concat([kept, *parts], how="diagonal_relaxed").sort("method_key", maintain_order=True).drop("method_key")

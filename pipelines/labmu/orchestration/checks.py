@@ -75,6 +75,9 @@ TARGETS_ARE_MET = Rule("estimates", "targets_are_met", WARN, "No U is larger tha
 NO_FLAG_CALLS_FOR_ACTION = Rule(
     "flags", "no_flag_calls_for_action", WARN, "No flag on the evidence behind a present U calls for action."
 )
+INPUT_NEEDS_NO_SECOND_LOOK = Rule(
+    "flags", "input_needs_no_second_look", WARN, "No value was corrected or read from a PDF, and no name is doubtful."
+)
 EVERY_REPORT_IS_ISSUED = Rule(
     "reports", "every_report_is_issued", ERROR, "Every report that was due could be written.", _unissued
 )
@@ -85,4 +88,5 @@ ON_EVALUATION = (
     EVIDENCE_IS_SUFFICIENT,
     TARGETS_ARE_MET,
     NO_FLAG_CALLS_FOR_ACTION,
+    INPUT_NEEDS_NO_SECOND_LOOK,
 )

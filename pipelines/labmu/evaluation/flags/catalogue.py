@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags import control, events, gaps
+from labmu.evaluation.flags import control, events, gaps, near_misses, sources
 from labmu.evaluation.flags.raising import identified
 
 _RULES = (
@@ -16,6 +16,11 @@ _RULES = (
     gaps.turned_absolute,
     gaps.reused_spike_names,
     gaps.few_degrees_of_freedom,
+    near_misses.analytes_without_control,
+    near_misses.control_names,
+    sources.corrected,
+    sources.withdrawn,
+    sources.read_from_pdf,
 )
 
 

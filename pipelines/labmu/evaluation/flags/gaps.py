@@ -117,8 +117,8 @@ def few_degrees_of_freedom(evaluation: Evaluation) -> pl.DataFrame:
     fixed = of(evaluation.evidence.subjects, "fixed_k", "subject_id") <= 2
     found = evaluation.present.filter(fixed & (pl.col("degrees_of_freedom").round(9) < FEW_DEGREES_OF_FREEDOM))
     message = pl.format(
-        "U's effective degrees of freedom are only {}, so k = {} covers less than 95 % (QUAM 8.3.4). Gather more results, or set "
-        'coverage_factor = "student".',
+        "U's effective degrees of freedom are only {}, so k = {} covers less than 95 % (QUAM 8.3.4). "
+        'Gather more results, or set coverage_factor = "student".',
         *(number("degrees_of_freedom", 2), number("coverage_factor")),
     )
-    return raised(named(evaluation, found), "estimate", "few-degrees-of-freedom", "warning", message)
+    return raised(named(evaluation, found), "estimate", "few-degrees-of-freedom", "warning", message, standing=True)

@@ -19,10 +19,12 @@ def raised(
     *,
     about: pl.Expr | None = None,
     current: pl.Expr | None = None,
+    standing: bool = False,
 ) -> pl.DataFrame:
     """A flag for each of `rows`, which have `method_key` and `day`, and may have `analyte`, `material` and `run`.
 
     `about` tells apart flags that agree in all of these. It must not change from night to night.
+    A `standing` flag describes a state: it stays the same flag while its date moves on.
     """
     optional = (pl.col(name) if name in rows else pl.lit(None, to).alias(name) for name, to in _OPTIONAL.items())
     return rows.select(
@@ -33,7 +35,9 @@ def raised(
         rule=pl.lit(rule) if isinstance(rule, str) else rule,
         severity=pl.lit(severity) if isinstance(severity, str) else severity,
         message=message,
-        about=pl.lit("") if about is None else about.cast(pl.String),
+        about=pl.concat_str(
+            pl.lit("") if standing else "day", pl.lit("") if about is None else about, ignore_nulls=True
+        ),
         current=pl.lit(True) if current is None else current,
     )
 
@@ -46,7 +50,7 @@ def number(value: pl.Expr | str, digits: int = 4) -> pl.Expr:
 
 def identified(flags: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
     """The flags, most pressing first, each with an id that it keeps from night to night."""
-    parts = ["method_key", "analyte", pl.col("material").str.to_lowercase(), "date", "kind", "rule", "about"]
+    parts = ["method_key", "analyte", pl.col("material").str.to_lowercase(), "kind", "rule", "about"]
     identity = pl.concat_str(parts, separator="\x1f", ignore_nulls=True)
     flags = flags.with_columns(identity=identity).with_columns(nth=pl.int_range(pl.len()).over("identity"))
     ids = [

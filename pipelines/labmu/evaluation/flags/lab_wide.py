@@ -1,0 +1,56 @@
+"""Flags that no single method's evaluation can raise."""
+
+from datetime import date
+
+import polars as pl
+
+from labmu.evaluation import stored
+from labmu.evaluation.figures import Flag
+from labmu.evaluation.flags.near_misses import nearest
+from labmu.evaluation.flags.raising import identified, raised
+from labmu.evaluation.refusals import all_refusals
+from labmu.lab.settings import Settings
+from labmu.store.queries import Database, fetch
+
+LAB = ""  # their method_key; `method` still names the method where there is one
+
+
+def lab_flags(db: Database, settings: Settings, as_of: date) -> pl.DataFrame:
+    names = stored.method_names(db)
+    flags = identified(pl.concat([_refused(db, as_of), _method_names(db, settings, names, as_of)]), names)
+    return flags.select(pl.lit(LAB).alias("method_key"), *Flag.model_fields)
+
+
+def _refused(db: Database, as_of: date) -> pl.DataFrame:
+    found = (
+        all_refusals(db)
+        .group_by("source_file", "method_key", maintain_order=True)
+        .agg(pl.first("source_row", "reason"), rows=pl.len())
+        .with_columns(day=pl.lit(as_of))
+    )
+    what = pl.format(
+        "row {}{}",
+        "source_row",
+        pl.when(pl.col("rows") > 1).then(pl.format(" and {} more", pl.col("rows") - 1)).fill_null(""),
+    )
+    message = pl.format("Refused in {}: {}. Cause: {}", "source_file", what.fill_null("the whole file"), "reason")
+    return raised(found, "data", "refused", "action", message, about=pl.col("source_file"), standing=True)
+
+
+def _method_names(db: Database, settings: Settings, names: dict[str, str], as_of: date) -> pl.DataFrame:
+    charted = set(fetch(db, "select distinct scope from file_spans where kind = 'qc'")["scope"])
+    said = {
+        key: f"The method {name!r} has no control results, but {near!r} has. If they are the same, add the spelling "
+        "to [aliases] in lab.toml."
+        for key, name in names.items()
+        if key not in charted and (near := nearest(name, (names[each] for each in charted)))
+    }
+    for key, own in settings.methods.items():
+        if key not in names and names:
+            near = nearest(own.name or key, names.values())
+            hint = f' If it is meant for {near!r}, write method = "{near}" in it.' if near else ""
+            said[key] = f"{own.source} is not used: no result names the method {own.name!r}.{hint}"
+    found = pl.DataFrame(list(said.items()), schema={"method_key": pl.String, "said": pl.String}, orient="row")
+    return raised(
+        found.with_columns(day=pl.lit(as_of)), "data", "method-name", "warning", pl.col("said"), standing=True
+    )

@@ -1,0 +1,85 @@
+"""Names that were probably meant to match and do not. They are pointed out, never merged."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.raising import raised
+
+_ROWS = {"method_key": pl.String, "analyte": pl.String, "material": pl.String, "day": pl.Date, "said": pl.String}
+_KINDS = {"pt": "PT results", "spikes": "Spikes", "duplicates": "Duplicates"}
+
+
+def nearest(name: str, others: Iterable[str]) -> str | None:
+    """A name that differs by case, punctuation or a slip. PCB 126 and PCB 156 differ on purpose."""
+    digits = re.sub(r"\D", "", name)
+    alike = {_bare(other): other for other in sorted(others) if other != name and re.sub(r"\D", "", other) == digits}
+    return next((alike[found] for found in difflib.get_close_matches(_bare(name), alike, 1, 0.8)), None)
+
+
+def _flags(rows: list[tuple[object, ...]], rule: str) -> pl.DataFrame:
+    found = pl.DataFrame(rows, schema=_ROWS, orient="row")
+    return raised(found, "data", rule, "warning", pl.col("said"), standing=True)
+
+
+def analytes_without_control(evaluation: Evaluation) -> pl.DataFrame:
+    evidence = evaluation.evidence
+    controlled = defaultdict(set)
+    for method_key, analyte in evidence.controls.select("method_key", "analyte").rows():
+        controlled[method_key].add(analyte)
+    dated = [
+        evidence.rows[kind].select("method_key", "analyte", "day", what=pl.lit(what)) for kind, what in _KINDS.items()
+    ]
+    dated.append(evidence.events.drop_nulls("analyte").select("method_key", "analyte", "day", what=pl.lit("Events")))
+    firsts = (
+        pl.concat(dated).group_by("method_key", "analyte", maintain_order=True).agg(pl.min("day"), pl.first("what"))
+    )
+    rows: list[tuple[object, ...]] = []
+    for method_key, analyte, day, what in firsts.rows():
+        if controlled[method_key] and analyte not in controlled[method_key]:
+            near = nearest(analyte, controlled[method_key])
+            hint = f"Is it {near!r}?" if near else "Do the controls call it something else?"
+            said = f"{what} name {analyte!r}, which no control has. {hint} If so, add it to [aliases] in lab.toml."
+            rows.append((method_key, analyte, None, day, said))
+    return _flags(rows, "analyte-without-control")
+
+
+def control_names(evaluation: Evaluation) -> pl.DataFrame:
+    """A control that misses its certificate, or its own earlier results, by a spelling."""
+    evidence = evaluation.evidence
+    first = evidence.rows["qc"].group_by("control_id").agg(pl.min("day"))
+    controls = evidence.controls.join(first, on="control_id").sort("day", "control_id")
+    unclaimed = evidence.materials.join(evidence.certificates, on=["file_id", "ordinal"], how="anti")
+    certified = set(evidence.certificates["control_id"])
+    materials, analytes, earlier = defaultdict(set), defaultdict(set), defaultdict(set)
+    for material, material_key, analyte in unclaimed.select("material", "material_key", "analyte").rows():
+        materials[analyte].add(material)
+        analytes[material_key].add(analyte)
+    rows: list[tuple[object, ...]] = []
+    for control in controls.iter_rows(named=True):
+        analyte, material, seen = control["analyte"], control["material"], earlier[control["subject_id"]]
+        near = None
+        if control["control_id"] not in certified:
+            near = _same_but_for_punctuation(material, materials[analyte] | seen)
+            near = near or nearest(analyte, analytes[control["material_key"]])
+        if near:
+            said = (
+                f"The control {material!r} of {analyte!r} has no certificate, but {near!r} is spelled much like it. "
+                "If they are the same, add the spelling to [aliases] in lab.toml."
+            )
+            rows.append((control["method_key"], analyte, material, control["day"], said))
+        seen.add(material)
+    return _flags(rows, "similar-names")
+
+
+def _same_but_for_punctuation(name: str, others: set[str]) -> str | None:
+    """Stricter than `nearest`, since controls are named alike on purpose: Control A, Control B."""
+    return next((other for other in sorted(others) if _bare(other) == _bare(name)), None)
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.lower())

@@ -1,0 +1,67 @@
+"""Values that a person should hold against their source: corrected ones, withdrawn ones, and those from a PDF."""
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.raising import number, raised
+
+
+def _corrections(evaluation: Evaluation) -> pl.DataFrame:
+    """A certificate has no method or date: it takes those of each control that it describes."""
+    evidence = evaluation.evidence
+    first = evidence.rows["qc"].group_by("control_id").agg(pl.min("day"))
+    controls = evidence.controls.join(first, on="control_id").select("method_key", "analyte", "material_key", "day")
+    rows = evidence.corrections.with_columns(material_key=pl.col("material").str.to_lowercase())
+    certificates = rows.filter(kind="materials").drop("method_key").join(controls, on=["analyte", "material_key"])
+    results = rows.filter(pl.col("kind") != "materials").with_columns(day=pl.col("date").dt.date())
+    return pl.concat([results, certificates], how="diagonal").sort("day", "old_file", "old_row", "method_key")
+
+
+def corrected(evaluation: Evaluation) -> pl.DataFrame:
+    differs = pl.col("old_value").ne_missing(pl.col("new_value"))
+    values = pl.format(
+        "{} became {} {}", number("old_value", 10), number("new_value", 10), pl.col("unit").fill_null("")
+    )
+    message = pl.format(
+        "Corrected in {} row {}: {}. It replaces {} row {}, which stays on record. Check that this was meant.",
+        *(
+            "new_file",
+            "new_row",
+            pl.when(differs).then(values).otherwise("another " + pl.col("changed").fill_null("row")),
+        ),
+        *("old_file", "old_row"),
+    )
+    about = pl.concat_str(
+        "kind", "batch", "changed", number("old_value", 10), number("new_value", 10), ignore_nulls=True
+    )
+    found = _corrections(evaluation).drop_nulls("new_file")
+    current = evaluation.is_recent() | pl.col("kind").is_in(["materials", "pt"])
+    return raised(found, "data", "corrected", "warning", message, about=about, current=current)
+
+
+def withdrawn(evaluation: Evaluation) -> pl.DataFrame:
+    """One flag a file: a rolling export may lose hundreds of rows at once."""
+    found = (
+        _corrections(evaluation)
+        .filter(pl.col("new_file").is_null())
+        .group_by("method_key", "old_file", maintain_order=True)
+        .agg(pl.max("day"), since=pl.min("day"), rows=pl.len())
+    )
+    message = pl.format(
+        "{} was saved again without {} of its rows, from {} to {}. They stay on record but no longer count. "
+        "If that was not meant, put them back; give each new export a new name.",
+        *("old_file", "rows", "since", "day"),
+    )
+    about, current = pl.col("old_file"), evaluation.is_recent()
+    return raised(found, "data", "withdrawn", "warning", message, about=about, current=current)
+
+
+def read_from_pdf(evaluation: Evaluation) -> pl.DataFrame:
+    found = evaluation.evidence.rows["pt"].filter(pl.col("source_place").str.contains(r"^page \d"))
+    message = pl.format(
+        "Read from a PDF: result {}, assigned value {} {}. Check both against {}, {}.",
+        *(number("value", 10), number("assigned_value", 10), evaluation.of_subject("unit")),
+        *("source_file", "source_place"),
+    )
+    about, current = pl.col("result_id"), pl.col("day") > pl.lit(evaluation.evidence.as_of).dt.offset_by("-3y")
+    return raised(found, "data", "check-against-pdf", "warning", message, about=about, current=current)

@@ -1,0 +1,75 @@
+"""A file's preview in words, for the terminal and the review page."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from labmu.intake.preview import Preview
+from labmu.lab.columns import KINDS
+from labmu.reporting.wording import moment
+
+FIRST_ROWS = 5
+_ROWS_NAMED = 30  # of those refused for the very same cause
+
+
+def account(preview: Preview) -> str:
+    reading = preview.reading
+    if reading.refused_whole:
+        return "The whole file would be refused."
+    usable = [f"{rows.height:,} as {name}" for name, rows in reading.tables.items() if rows.height]
+    fates = [*(usable or ["0 usable"]), f"{reading.skipped:,} skipped", f"{reading.refusals.height:,} refused"]
+    return f"Rows read: {reading.rows_read:,} = {' + '.join(fates)}."
+
+
+def first_rows(preview: Preview) -> dict[str, list[list[str]]]:
+    """By kind: a header, then the first rows as they were understood, without the columns that are empty."""
+    shown = {}
+    for name, rows in preview.reading.tables.items():
+        if rows.height:
+            kind = KINDS[name]
+            columns = [c for c in kind.names if c in kind.results or rows[c].null_count() < rows.height]
+            lines = [
+                [_place(row), *(_cell(row, c, c in kind.results) for c in columns)]
+                for row in rows.head(FIRST_ROWS).iter_rows(named=True)
+            ]
+            shown[name] = [["from", *columns], *lines]
+    return shown
+
+
+def problems(preview: Preview) -> Iterator[str]:
+    by_cause = preview.reading.refusals.group_by("source_place", "reason", maintain_order=True).agg(
+        pl.col("source_row")
+    )
+    for place, reason, rows in by_cause.rows():
+        numbers = [str(row) for row in rows if row is not None]
+        more = f" and {len(numbers) - _ROWS_NAMED:,} more" * (len(numbers) > _ROWS_NAMED)
+        named = f"row{'s' * (len(numbers) > 1)} {', '.join(numbers[:_ROWS_NAMED])}{more}" if numbers else "the file"
+        yield f"{', '.join(filter(None, (place, named)))}: {reason}"
+
+
+def as_text(preview: Preview) -> str:
+    name = preview.kind.name
+    how = f"for inbox/{name}" + ("" if preview.kind_given else " (the best fit; choose another with --kind)")
+    lines = [f"{preview.name}, read {how}", *(f"  {note}" for note in preview.reading.notes), "", account(preview)]
+    for kind, rows in first_rows(preview).items():
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["", f"First rows of {kind}:"]
+        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    found = [f"  {problem}" for problem in problems(preview)]
+    return "\n".join([*lines, "", "Problems:" if found else "No problems.", *found])
+
+
+def _place(row: dict[str, Any]) -> str:
+    return ", ".join(filter(None, (row["source_place"], f"row {row['source_row']}")))
+
+
+def _cell(row: dict[str, Any], name: str, is_result: bool) -> str:
+    value = row[name]
+    if value is None:
+        limit = row.get("censored_at")
+        return f"{row['qualifier'] or ''}{'' if limit is None else f'{limit:.15g}'}" if is_result else ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return moment(value) if isinstance(value, datetime) else f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,11 @@
+-- One row per present warning about the input: corrected, withdrawn, read from a PDF or named in a doubtful way.
+select
+    date,
+    method,
+    analyte,
+    material,
+    rule,
+    message
+from flags
+where kind = 'data' and severity = 'warning' and current
+order by date desc, method_key asc, analyte asc, flag_id asc

@@ -1,6 +1,17 @@
 -- One row per method: a digest of the file versions that its figures rest on, as they were read.
--- Inputs: methods, method_files, refusals, files. Any certificate may concern any method.
-with own as (
+-- Inputs: methods, method_files, refusals, files, file_spans. Any certificate may concern any method.
+with certifying as (
+    select file_id
+    from files
+    where kind = 'materials'
+    union
+    -- A profile may take certificates from a file in another folder.
+    select file_id
+    from file_spans
+    where kind = 'materials'
+),
+
+own as (
     select
         method_key,
         file_id,
@@ -15,10 +26,10 @@ with own as (
     union
     select
         methods.method_key,
-        files.file_id,
+        certifying.file_id,
         'certificates' as gives
     from methods
-    inner join files on files.kind = 'materials'
+    cross join certifying
 )
 
 select

@@ -1,11 +1,12 @@
 """Reading a file: bytes → grids (formats) → tables (layout) → values → checks → a Reading (accounting)."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from labmu.intake import accounting, checks, formats, layout, values
+from labmu.intake import accounting, checks, layout, profiles, values
 from labmu.intake.accounting import Reading
 from labmu.intake.context import Context
-from labmu.intake.grid import Grid, UnreadableError
+from labmu.intake.grid import UnreadableError
 from labmu.intake.rows import typed_rows
 from labmu.lab.columns import Kind
 from labmu.lab.settings import Settings
@@ -20,15 +21,14 @@ _STRAY_ENDINGS = ("~", ".tmp", ".part", ".partial", ".crdownload", ".swp", ".loc
 def read(content: bytes, path: str, kind: Kind, settings: Settings) -> Reading:
     """Bad input is reported in the Reading's refusals, never raised. `path` is like `inbox/qc/a.csv`."""
     try:
-        context = Context(path, settings, settings.lab.reading)
-        return _read_grids(formats.grids(content, context), kind, context)
+        return _read_grids(profiles.opened(content, path, settings), kind)
     except UnreadableError as error:
         return accounting.refused_file(kind, str(error))
 
 
 def reading_stamp(path: str, settings: Settings) -> str:
     """Changes whenever the same bytes at this path might be read differently."""
-    return f"{READER_VERSION} {settings.lab.timezone}"
+    return f"{READER_VERSION} {profiles.stamp(path, settings)}"
 
 
 def is_stray(path: Path) -> bool:
@@ -37,12 +37,16 @@ def is_stray(path: Path) -> bool:
     return name.startswith((".", "~$")) or name.endswith(_STRAY_ENDINGS) or name in _STRAY_NAMES
 
 
-def _read_grids(grids: list[Grid], kind: Kind, context: Context) -> Reading:
+def _read_grids(opened: profiles.Opened, kind: Kind) -> Reading:
     """A sheet that cannot be used costs only its own rows, unless no sheet can."""
+    grids, context = opened.grids, opened.context
     parts, causes = [], []
     for grid in grids:
         try:
-            parts += [_read_table(table, context) for table in layout.tables(grid, kind, context)]
+            tables = (opened.chosen and profiles.tables(grid, kind, opened.chosen)) or layout.tables(
+                grid, kind, context
+            )
+            parts += [_read_table(table, replace(context, separator=grid.separator)) for table in tables]
         except UnreadableError as error:
             cause = str(error) if grid.place is None else f"sheet {grid.place}: {error}"
             prose = layout.is_prose(grid)
@@ -51,11 +55,11 @@ def _read_grids(grids: list[Grid], kind: Kind, context: Context) -> Reading:
                 parts.append(accounting.skipped_sheet(grid) if prose else accounting.refused_sheet(grid, cause))
     if len(causes) == len(grids):
         raise UnreadableError(min(causes, key=lambda each: each[0])[1] if causes else "the workbook has no sheets")
-    return accounting.together(parts, [note for grid in grids for note in grid.notes])
+    return accounting.together(parts, [*opened.notes, *(note for grid in grids for note in grid.notes)])
 
 
 def _read_table(table: layout.Table, context: Context) -> Reading:
-    texts = table.cells.to_dict()
-    parsed = {c.name: values.parse(texts[c.name], c, context.settings) for c in table.kind.columns if c.name in texts}
+    parsed, notes = values.parse_table(table, context)
+    table = replace(table, notes=(*table.notes, *notes))
     rows = typed_rows(table, parsed)
     return accounting.sorted_out(table, rows, checks.reasons(table, parsed, rows))

@@ -1,4 +1,4 @@
-"""A lab's settings: `lab.toml` and `methods/*.toml`, read and checked together."""
+"""A lab's settings: `lab.toml`, `methods/*.toml` and `profiles/*.toml`, read and checked together."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +14,7 @@ from labmu.lab.dialect import Aliases, Dialect
 from labmu.lab.errors import SettingsError
 from labmu.lab.folder import Lab
 from labmu.lab.names import key, tidy
+from labmu.lab.profile_files import ProfileFile, own_profiles
 from labmu.lab.rules import Name, Rules
 from labmu.lab.toml_files import Table, checked, parse
 
@@ -84,6 +85,7 @@ class Settings:
     lab: LabSettings
     methods: Mapping[str, MethodSettings]  # by the method's key
     files: Mapping[str, bytes]  # as read, by their path in the lab folder, for the archive
+    profiles: tuple[ProfileFile, ...] = ()  # the lab's own
 
     @classmethod
     def load(cls, lab: Lab) -> "Settings":
@@ -105,7 +107,7 @@ class Settings:
             first = methods.setdefault(key(method.name or ""), method)
             if first is not method:
                 raise SettingsError(f"{source}: method: {method.name!r} already has its settings in {first.source}")
-        return cls(lab, methods, files)
+        return cls(lab, methods, files, own_profiles(files))
 
     def method(self, method_key: str) -> MethodSettings:
         return self.methods.get(method_key) or MethodSettings(self.lab.defaults)

@@ -1,0 +1,132 @@
+"""A profile to start from, written from what can be seen in a file."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from glob import escape
+from pathlib import PurePosixPath
+
+from labmu.intake import formats
+from labmu.intake.context import Context
+from labmu.intake.grid import Grid, UnreadableError, plain
+from labmu.intake.layout.headers import recognise
+from labmu.intake.profiles.choice import opened
+from labmu.intake.profiles.sheet import HEAD_ROWS
+from labmu.lab.columns import Kind
+from labmu.lab.names import tidy
+from labmu.lab.profile_files import ProfileFile
+from labmu.lab.settings import Settings
+
+_DATA = re.compile(r"[<>+-]? ?[.,]?\d[\d\s.,:/T+-]*(?:[eE][+-]?\d+|[AP]M)?")
+_DIALECT = """
+# Only where labmu asks for them, or reads the file wrongly:
+# date_order = "day-first"  # or "month-first", "year-first"
+# date_format = "%d.%m.%Y %H:%M"  # or "decimal-year"
+# decimal_mark = ","
+# encoding = "windows-1252"
+""".rstrip()
+_ROUTES = """
+# If one column tells controls from blanks and samples, name it above [columns], like
+#   type_column = "Sample type"
+#   skip_types = ["Sample"]
+# name every column under [columns], and give each kind of row a route:
+# [routes.controls]
+# kind = "qc"
+# types = ["LCS"]
+""".rstrip()
+
+
+def starting_profile(content: bytes, path: str, kind: Kind, settings: Settings) -> str:
+    """Valid TOML for any file. What could not be detected is left as a comment to fill in."""
+    lines = [
+        "# Remove the # before a line to use it. `labmu check` shows how the file is then read.",
+        f"files = [{_text(escape(PurePosixPath(path).name))}]  # * stands for any text, as in qc/icp-*.csv",
+    ]
+    try:
+        found = opened(content, path, settings)
+    except UnreadableError:
+        return "\n".join([*lines, _DIALECT, '# separator = ";"', *_columns([], [], kind), ""])
+    if found.chosen and found.chosen.shipped:
+        return "\n".join([*lines, *_extension(found.chosen), ""])
+    grid = max(found.grids, key=lambda each: len(each.rows), default=None)
+    if grid and grid.place is None and (spaced := _split_at_spaces(content, found.context, grid)):
+        grid = spaced
+        lines.append('separator = " "')
+    if grid and grid.place and len(found.grids) > 1:
+        lines.append(f"# sheets = [{_text(escape(grid.place))}]  # without this line, every sheet")
+    rows = _top(grid) if grid else {}
+    header, first = _header_and_first(rows)
+    if header or first:
+        lines.append(f"header_row = {header}" if header else f"first_row = {first}  # there is no header")
+    columns = _columns(rows.get(header or 0, []), rows.get(first or 0, []), kind)
+    return "\n".join([*lines, _DIALECT, *columns, _ROUTES, ""])
+
+
+def _text(text: str) -> str:
+    return json.dumps("".join(c if c.isprintable() else "?" for c in text), ensure_ascii=False)
+
+
+def _extension(shipped: ProfileFile) -> Iterator[str]:
+    yield f"extend = {_text(shipped.name)}  # {shipped.profile.description}"
+    for name in shipped.profile.unstated:
+        yield f'# constants.{name} = ""  # the file does not state it'
+
+
+def _top(grid: Grid) -> dict[int, list[str]]:
+    rows = zip(grid.rows, grid.cells.head(4 * HEAD_ROWS).rows(), strict=False)
+    return {number: [tidy(plain(text or "")) for text in row] for number, row in rows}
+
+
+def _data_cells(row: Sequence[str]) -> int:
+    return sum(bool(_DATA.fullmatch(text)) for text in row)
+
+
+def _split_at_spaces(content: bytes, context: Context, grid: Grid) -> Grid | None:
+    """The file split at spaces, if it holds no table otherwise and does so."""
+    if any(_data_cells(row) > 1 for row in _top(grid).values()):
+        return None
+    dialect = context.dialect.model_copy(update={"separator": " "})
+    try:
+        [spaced] = formats.grids(content, Context(context.path, context.settings, dialect))
+    except UnreadableError:
+        return None
+    return spaced if _header_and_first(_top(spaced))[1] else None
+
+
+def _header_and_first(rows: dict[int, list[str]]) -> tuple[int | None, int | None]:
+    """Data start where rows have as many numbers as most do. The header is the row of words before them."""
+    counts = sorted(count for row in rows.values() if (count := _data_cells(row)))
+    if not counts:
+        return next((number for number, row in rows.items() if any(row)), None), None
+    enough = min(counts[len(counts) // 2], max(2, counts[len(counts) // 2] // 2))
+    first = next(number for number, row in rows.items() if _data_cells(row) >= enough)
+    worded = [number for number, row in rows.items() if number < first and any(c.isalpha() for c in "".join(row))]
+    wide = worded and sum(map(bool, rows[worded[-1]])) >= 0.7 * sum(map(bool, rows[first]))
+    return worded[-1] if wide else None, first
+
+
+def _columns(header: Sequence[str], example: Sequence[str], kind: Kind) -> Iterator[str]:
+    yield "\n[columns]  # labmu's column = the file's"
+    meant = [recognise(text, kind).column if text else None for text in header]
+    known = {name for name in meant if name and meant.count(name) == 1 and name in kind.names}
+    units = []
+    for index in range(max(len(header), len(example))):
+        text, name = (header[index], meant[index]) if index < len(header) else ("", None)
+        shown = example[index][:40] if index < len(example) else ""
+        by_header = text and text.isprintable() and header.count(text) == 1
+        source = _text(text) if by_header else f"{{ position = {index + 1} }}"
+        if name in known:
+            units += [recognise(text, kind).unit] if name in kind.results else []
+            yield f"{name} = {source}"
+        elif text or shown:
+            yield f"# ? = {source}" + f"  # such as {_text(shown)}" * bool(shown)
+    unit = next(filter(None, units), None) if "unit" not in known else None
+    missing = [name for name in kind.required if name not in known and not (name == "unit" and unit)]
+    if missing:
+        yield f"# Still needed: {', '.join(missing)}. Put each in place of a ?, or under [constants]."
+    yield f"# Optional: {', '.join(n for n in kind.names if n not in known and n not in kind.required) or 'none'}."
+    yield '# A cell above the header is written { cell = "B2" }.'
+    yield "\n[constants]  # the same for every row"
+    if unit:
+        yield f"unit = {_text(unit)}"
+    yield from (f'# {each.name} = ""' for each in kind.columns if each.name in missing and each.type == "text")

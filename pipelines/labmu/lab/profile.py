@@ -1,0 +1,178 @@
+"""What a profile may say: how one LIMS's, instrument's or provider's files are laid out."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from labmu.lab.columns import KINDS
+from labmu.lab.dialect import Dialect
+from labmu.lab.names import key
+from labmu.lab.rules import Name
+from labmu.lab.toml_files import Table
+
+DECIMAL_YEAR = "decimal-year"
+_COLUMNS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.names))
+
+
+def _listed(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
+Texts = Annotated[list[str], BeforeValidator(_listed)]
+Position = Annotated[int, Field(ge=1)]
+
+
+def nearest(name: str, valid: Iterable[str]) -> str:
+    return get_close_matches(name, list(valid), 1, 0)[0]
+
+
+class Source(Table):
+    """Where one of labmu's columns is found. A bare text or list stands for `header`."""
+
+    header: Annotated[Texts, Field(min_length=1)] | None = None  # of several, the first that is filled
+    letter: Annotated[str, Field(pattern=r"^[A-Za-z]{1,3}$")] | None = None
+    position: Position | None = None
+    cell: Annotated[str, Field(pattern=r"^[A-Za-z]{1,3}[1-9][0-9]{0,6}$")] | None = None
+    below: Name | None = None  # the cell under this label, above the header
+    beside: Name | None = None
+    first: Name | None = None  # the first cell under this header, for every row
+    text: Name | None = None  # with {HEADER} for a column's cell
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_header(cls, given: Any) -> Any:
+        if isinstance(given, int):
+            raise ValueError(f"write a header in quotation marks, or {{ position = {given} }}")
+        return {"header": given} if isinstance(given, str | list) else given
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if len(self.model_fields_set) != 1:
+            raise ValueError(f"give exactly one of {', '.join(type(self).model_fields)}")
+        return self
+
+
+class Qualifier(Table):
+    """A column of flags, and what each says of the result. A flag that is not listed is refused."""
+
+    column: Source
+    limit: Source | None = None  # without it, a result other than 0 is its own limit
+    less_than: Texts = []
+    greater_than: Texts = []
+    not_detected: Texts = []
+    measured: Texts = []
+
+
+class SideBySide(Table):
+    """Several analytes in a row: blocks of columns under titles like `Cortisol Results`, or a column each."""
+
+    title_ending: str | None = None
+    columns: Annotated[Texts, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if len(self.model_fields_set) != 1:
+            raise ValueError("give exactly one of title_ending, columns")
+        return self
+
+
+class Fields(Table):
+    """How labmu's columns are filled. What a route says wins over what the profile says."""
+
+    kind: str | None = None
+    columns: dict[str, Source] = {}
+    constants: dict[str, str | int | float] = {}
+    maps: dict[str, dict[str, str | int | float]] = {}
+    where: dict[str, Texts] = {}  # by header: the patterns, of which a row's cell must fit one
+    unless: dict[str, Texts] = {}
+
+    @field_validator("kind")
+    @classmethod
+    def _known_kind(cls, kind: str) -> str:
+        if kind not in KINDS:
+            raise ValueError(f"{kind!r} is no kind of input. The nearest is {nearest(kind, KINDS)}.")
+        return kind
+
+    @model_validator(mode="after")
+    def _known_columns(self) -> Self:
+        valid = KINDS[self.kind].names if self.kind else _COLUMNS
+        tables: dict[str, Mapping[str, object]] = {
+            "columns": self.columns,
+            "constants": self.constants,
+            "maps": self.maps,
+        }
+        for table, names in tables.items():
+            for name in names:
+                if name not in valid:
+                    raise ValueError(
+                        f"{table}.{name}: unknown column. The nearest valid key is {nearest(name, valid)}."
+                    )
+        if both := sorted(self.columns.keys() & self.constants.keys()):
+            raise ValueError(f"constants.{both[0]}: is also under columns. Keep one of the two.")
+        return self
+
+
+class Route(Fields):
+    """Which rows become which kind of input."""
+
+    kind: str
+    types: Texts = []  # without any, rows of every type that is not skipped
+
+
+class Profile(Dialect, Fields):
+    """`profiles/NAME.toml`."""
+
+    extend: Name | None = None
+    description: str | None = None
+    files: Texts = []
+    headers: Texts = []
+    sheets: Texts = []
+    placeholder: dict[str, Texts] = {}  # by label above the header: patterns of the cell below it in an unused sheet
+    header_row: Position | None = None
+    first_row: Position | None = None
+    date_format: Name | None = None
+    unstated: Texts = []
+    side_by_side: SideBySide | None = None
+    qualifier: Qualifier | None = None
+    type_column: Source | None = None
+    skip_types: Texts = []
+    routes: dict[str, Route] = {}
+
+    @field_validator("date_format")
+    @classmethod
+    def _names_a_day(cls, form: str) -> str:
+        year, month = ("%Y" in form or "%y" in form), any(code in form for code in ("%m", "%b", "%B"))
+        if form != DECIMAL_YEAR and not (year and ((month and "%d" in form) or "%j" in form)):
+            raise ValueError(f'{form!r} does not give a day. Write it like "%d.%m.%Y %H:%M", or "{DECIMAL_YEAR}".')
+        return form
+
+    @field_validator("unstated")
+    @classmethod
+    def _may_be_unstated(cls, names: list[str]) -> list[str]:
+        if not set(names) <= {"method", "unit"}:
+            raise ValueError("only method and unit can be unstated")
+        return names
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        typed = {key(each) for route in self.routes.values() for each in route.types}
+        if not self.files and not self.headers:
+            raise ValueError('say which files the profile is for: files = ["qc/icp*.csv"], or headers = ["RESULT"]')
+        if (typed or self.skip_types) and not self.type_column:
+            raise ValueError("type_column: this setting is required where types are named")
+        if both := [each for each in self.skip_types if key(each) in typed]:
+            raise ValueError(f"skip_types: {both[0]!r} is also among the types of a route")
+        if self.header_row and self.first_row and self.first_row <= self.header_row:
+            raise ValueError("first_row: must come after header_row")
+        return self
+
+    @property
+    def lays_out(self) -> bool:
+        """False if it only says how to read dates, numbers and text, and leaves the layout to be detected."""
+        return bool(self.model_fields_set - {*Dialect.model_fields, "description", "files", "headers", "sheets"})
+
+    def dialect_over(self, general: Dialect) -> Dialect:
+        own = {name: value for name in Dialect.model_fields if (value := getattr(self, name)) is not None}
+        return general.model_copy(update=own)

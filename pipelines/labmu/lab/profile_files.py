@@ -1,0 +1,90 @@
+"""Profiles as files: the lab's own, and those that come with labmu."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from labmu.lab.errors import SettingsError
+from labmu.lab.names import key
+from labmu.lab.profile import Profile, nearest
+from labmu.lab.toml_files import checked, parse
+
+_SHIPPED = Path(__file__).with_name("shipped_profiles")
+
+
+@dataclass(frozen=True)
+class ProfileFile:
+    name: str  # `profiles/icp.toml`, or a shipped profile's bare name
+    profile: Profile
+    digest: str  # of what it says, so that a new comment does not make every file be read again
+    shipped: bool
+
+    def allows(self, path: str) -> bool:
+        """A pattern may start at the lab folder or at any folder below it."""
+        patterns = (key(each).replace("\\", "/").removeprefix("./").lstrip("/") for each in self.profile.files)
+        return not self.profile.files or any(fnmatchcase(f"/{key(path)}", f"*/{each}") for each in patterns)
+
+
+def own_profiles(files: Mapping[str, bytes]) -> tuple[ProfileFile, ...]:
+    """Those among a lab's settings files. One that is all comments says nothing."""
+    tables = {source: parse(source, files[source]) for source in sorted(files) if source.startswith("profiles/")}
+    return tuple(_loaded(source, _extended(source, table), False) for source, table in tables.items() if table)
+
+
+@cache
+def shipped_profiles() -> tuple[ProfileFile, ...]:
+    return tuple(_loaded(name, table, True) for name, table in _shipped_tables().items())
+
+
+@cache
+def _shipped_tables() -> dict[str, dict[str, Any]]:
+    return {path.stem: parse(path.name, path.read_bytes()) for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def _loaded(name: str, table: dict[str, Any], shipped: bool) -> ProfileFile:
+    profile = checked(Profile, table, name)
+    return ProfileFile(name, profile, hashlib.sha256(json.dumps([name, table]).encode()).hexdigest(), shipped)
+
+
+def _extended(source: str, own: dict[str, Any]) -> dict[str, Any]:
+    name, bases = own.get("extend"), _shipped_tables()
+    if not isinstance(name, str):
+        return own
+    if name not in bases:
+        raise SettingsError(f"{source}: extend: {name!r} is no shipped profile. The nearest is {nearest(name, bases)}.")
+    table = _laid_over(bases[name], own)
+    _let_types_move(table, own)
+    return table
+
+
+def _laid_over(base: dict[str, Any], own: dict[str, Any], deep: bool = True) -> dict[str, Any]:
+    """Tables add to each other. A column's source is replaced whole, by another source or by a constant."""
+    table = dict(base)
+    for name, rival in (("columns", "constants"), ("constants", "columns")):
+        if name in base and isinstance(own.get(rival), dict):
+            table[name] = {column: each for column, each in base[name].items() if column not in own[rival]}
+    for name, value in own.items():
+        merge = deep and isinstance(value, dict) and isinstance(table.get(name), dict)
+        merge = merge and name not in ("side_by_side", "type_column")
+        table[name] = _laid_over(table[name], value, name not in ("columns", "qualifier")) if merge else value
+    return table
+
+
+def _let_types_move(table: dict[str, Any], own: dict[str, Any]) -> None:
+    """`skip_types` adds to the inherited ones, and a type that the lab routes is no longer skipped."""
+    routes = own.get("routes")
+    typed = (
+        [each.get("types") for each in routes.values() if isinstance(each, dict)] if isinstance(routes, dict) else []
+    )
+    routed = {key(str(each)) for types in typed for each in _as_list(types)}
+    inherited = [each for each in _shipped_tables()[own["extend"]].get("skip_types", []) if key(each) not in routed]
+    table["skip_types"] = [*inherited, *_as_list(own.get("skip_types", []))]
+
+
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]

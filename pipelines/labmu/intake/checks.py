@@ -29,10 +29,18 @@ def _cells(table: Table, name: str, where: pl.Series) -> Iterator[tuple[int, str
     return zip(table.rows.filter(where), table.cells[name].filter(where).fill_null(""), strict=True)
 
 
+def _counts(table: Table, name: str) -> pl.Series | bool:
+    """The rows in which the column's cell is used: a profile's qualifier overrides the result."""
+    if "qualifier" not in table.cells.columns or name not in (*table.kind.results, "censored_at"):
+        return True
+    return table.cells["qualifier"].is_null() != (name == "censored_at")
+
+
 def _faulty_cells(table: Table, parsed: Mapping[str, Parsed]) -> Faults:
     for name, column in parsed.items():
+        yield from ((row, f"{name}: {cause}") for row, cause in column.row_faults.items())
         if column.faults:
-            for row, text in _cells(table, name, table.cells[name].is_in(list(column.faults))):
+            for row, text in _cells(table, name, table.cells[name].is_in(list(column.faults)) & _counts(table, name)):
                 yield row, f"{name}: {quoted(text)} {column.faults[text]}"
 
 
@@ -47,7 +55,7 @@ def _empty_cells(table: Table, parsed: Mapping[str, Parsed]) -> Faults:
 
 def _zero_divisors(table: Table, parsed: Mapping[str, Parsed]) -> Faults:
     for name in _DIVISORS:
-        if name in parsed:
+        if name in table.cells.columns:
             for row, text in _cells(table, name, parsed[name].values == 0):
                 yield row, f"{name}: {quoted(text)} must be above 0"
 

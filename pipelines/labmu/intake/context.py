@@ -11,3 +11,4 @@ class Context:
     path: str  # like `inbox/qc/a.csv`
     settings: Settings
     dialect: Dialect  # the lab's, with that of the file's profile laid over it
+    separator: str | None = None  # of the grid at hand, if it is delimited text

@@ -21,6 +21,8 @@ class Grid:
     place: str | None = None  # the sheet or page
     widths: Mapping[int, int] = field(default_factory=dict)  # fields by row number, where rows differ in that
     notes: tuple[str, ...] = ()  # what was detected
+    broken: Mapping[int, str] = field(default_factory=dict)  # by row number: why its cells cannot be trusted
+    separator: str | None = None  # if it is delimited text
 
 
 def filled(cells: pl.DataFrame) -> pl.Series:

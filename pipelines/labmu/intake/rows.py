@@ -44,6 +44,10 @@ def _qualifiers(table: Table, parsed: Mapping[str, Parsed]) -> dict[str, pl.Seri
         signs = looked_up(table.cells[name], {text: each[0] for text, each in column.censored.items()}, pl.String())
         limits = looked_up(table.cells[name], {text: each[1] for text, each in column.censored.items()}, pl.Float64())
         qualifier, limit = pl.coalesce(signs, qualifier), pl.when(signs.is_not_null()).then(limits).otherwise(limit)
+    if "qualifier" in parsed:  # a profile's
+        given = pl.lit(parsed["qualifier"].values)
+        given_limit = pl.lit(parsed["censored_at"].values) if "censored_at" in parsed else None
+        qualifier, limit = pl.coalesce(given, qualifier), pl.coalesce(given_limit, limit)
     return pl.select(qualifier=qualifier, censored_at=limit).to_dict()
 
 

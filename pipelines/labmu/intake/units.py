@@ -63,12 +63,32 @@ _WHOLE = {
 }
 # Case counts here: mM is not mm.
 _MOLAR = {term.text: term for term in _family("M", "amount/volume", "pnµm")}
+_SYMBOLS = {"kbe": "cfu", "ufc": "cfu", "kve": "cfu", "pmy": "cfu", "ie": "iu", "ui": "iu", "mval": "meq"}
+_SYMBOLS |= dict.fromkeys(("ltr", "liter", "litre"), "l")
 _BASES = {
-    "fat": ("fat", "lipid", "lipids", "lw", "lipid weight", "fat weight", "fett"),
-    "dry weight": ("dry weight", "dry", "dw", "dry wt", "dry matter", "dry mass", "dm", "ts", "tm"),
-    "wet weight": ("wet weight", "wet", "ww", "wet wt", "fresh weight", "fw"),
+    "fat": "fat, lipid, lipids, lw, lipid weight, fat weight, fett, fettgewicht, mg, matière grasse, graisse, lipides, "
+    "fedt, fettvikt, fettvekt, rasva, rasvaa, fita",
+    "dry weight": "dry weight, dry, dw, dry wt, dry matter, dry mass, dm, ts, tm, tr, trockenmasse, trockensubstanz, "
+    "trockengewicht, ms, matière sèche, poids sec, sec, ps, torrsubstans, torrvikt, tørrstoff, tørrvekt, tørstof, "
+    "tørvægt, tv, ka, kuiva-aine, kuiva-ainetta, kuivapaino, þurrefni",
+    "wet weight": "wet weight, wet, ww, wet wt, fresh weight, fw, fg, fm, frischgewicht, frischmasse, feuchtgewicht, "
+    "frischsubstanz, poids frais, matière fraîche, poids humide, mf, pf, vv, våtvikt, färskvikt, våtvekt, vådvægt, "
+    "tuorepaino, votvigt",
 }
-_BASIS_OF = {spelling: basis for basis, spellings in _BASES.items() for spelling in spellings}
+_BASIS_OF = {spelling: basis for basis, spellings in _BASES.items() for spelling in spellings.split(", ")}
+_ELEMENTS = ("Mg", "Tm", "Fm")  # mg/L Mg is magnesium, mg/kg MG is on fat
+# Respellings that bring a unit to the form `top species/bottom basis`.
+_RESPELLINGS = tuple(
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (r"^\[([^][]+)\]$|^\(([^()]+)\)$", r"\1\2"),
+        (r"^Âµ|^Î1/4", "µ"),  # UTF-8 that was once opened as Windows-1252
+        (r" (?:per|pro|par|pr\.?) ", "/"),
+        (r"^([mµun]g)-?(?=(?:[NPCS]|O2|CaCO3)[ /])", r"\1 "),
+        (r"(?i)(/k?g)[-_]?(?=(?:dry|wet|dw|ww|ts|tm|ms)\b)", r"\1 "),
+    )
+)
+_CASED_M = re.compile(r"((?<![A-Za-z])M(?=Pa|Ω|Bq|[Oo]hm|Hz|[WJV]\b|S/c?m)|(?<=[mµunp])M\b)")  # mega or molar
 
 _TOP = r"(?P<top>[a-zµ]+[23]?)"
 _BOTTOM = r"(?P<count>[1-9]\d{0,3})? ?(?P<bottom>[a-zµ]+[23]?)"
@@ -82,19 +102,35 @@ _INVERSE = re.compile(r"[ ·⋅.*]([a-zµ]+)\^?-([123])(?!\w)", re.IGNORECASE)
 def parse_unit(text: str) -> Unit:
     """Never fails: an unknown unit is a dimension of its own."""
     plain = _plain(text)
-    return _quotient(plain) or _single(plain) or Unit(tidy(text), f"[{tidy(text).casefold()}]", "", 1.0)
+    known = None if _CASED_M.match(plain) else _quotient(plain) or _single(plain)
+    return known or Unit(tidy(text), f"[{_folded(tidy(text))}]", "", 1.0)
+
+
+def same_unit(first: str, second: str) -> bool:
+    """Whether a figure is the same in both, as in µg/L and ng/mL."""
+    a, b = parse_unit(first), parse_unit(second)
+    return (a.dimension, a.basis, a.scale) == (b.dimension, b.basis, b.scale)
+
+
+def _folded(text: str) -> str:
+    """Case does not count in an unknown unit, except that MPa is not mPa."""
+    return "".join(part if index % 2 else part.casefold() for index, part in enumerate(_CASED_M.split(text)))
 
 
 def _plain(text: str) -> str:
     """`µg·L⁻¹` as `µg/L`, `m³` as `m3`."""
-    text = tidy(unicodedata.normalize("NFKC", text)).translate(str.maketrans("μΜ−–", "µµ--"))
-    return _INVERSE.sub(lambda found: f"/{found[1]}{found[2].strip('1')}", text).replace("^", "")
+    text = tidy(unicodedata.normalize("NFKC", text)).translate(str.maketrans("μΜ∕⁄", "µµ//"))
+    text = _INVERSE.sub(lambda found: f"/{found[1]}{found[2].strip('1')}", text).replace("^", "")
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    return text
 
 
 def _term(symbol: str) -> _Term | None:
     if symbol.endswith("M"):
         return _TERMS.get(symbol.lower()) if symbol == "CM" else None
-    return _TERMS.get(re.sub("^(u|mc(?=g))", "µ", symbol.lower()).translate(str.maketrans("23", "²³")))
+    symbol = _SYMBOLS.get(symbol.lower(), symbol.lower())
+    return _TERMS.get(re.sub("^(u|mc(?=g))", "µ", symbol).translate(str.maketrans("23", "²³")))
 
 
 def _quotient(plain: str) -> Unit | None:
@@ -125,4 +161,7 @@ def _single(plain: str) -> Unit | None:
 def _basis(found: re.Match[str]) -> str:
     words = found["rest"] or found["bracket"] or ""
     words = tidy(words[1:-1]) if re.fullmatch(r"\([^()]*\)", words) else words
+    words = re.sub(r"^(?:(?:as|als|som|en|de|of|in|i\.|i\. ?d\.) )+", "", words)
+    if words in _ELEMENTS or words == "mg":
+        return words
     return _BASIS_OF.get(words.lower().replace(".", "").removesuffix(" basis"), words)

@@ -1,10 +1,12 @@
 """The settings that say how a lab's files are written, where the files themselves do not."""
 
 import codecs
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, Self
 
-from pydantic import field_validator
+from pydantic import Field, field_validator, model_validator
 
+from labmu.lab.names import key, tidy
 from labmu.lab.rules import Name
 from labmu.lab.toml_files import Table
 
@@ -31,7 +33,23 @@ class Dialect(Table):
 class Aliases(Table):
     """`[aliases]` in lab.toml: each name to use, with the other spellings that mean it."""
 
-    methods: dict[str, list[Name]] = {}
-    analytes: dict[str, list[Name]] = {}
-    materials: dict[str, list[Name]] = {}
-    units: dict[str, list[Name]] = {}
+    methods: dict[Name, list[Name]] = Field(default_factory=dict)
+    analytes: dict[Name, list[Name]] = Field(default_factory=dict)
+    materials: dict[Name, list[Name]] = Field(default_factory=dict)
+    units: dict[Name, list[Name]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _each_spelling_means_one_name(self) -> Self:
+        for table in type(self).model_fields:
+            self.names(table)
+        return self
+
+    def names(self, table: str) -> tuple[Callable[[str], str], dict[str, str]]:
+        """What spellings are matched on, and by that the name to use. Empty for what can have no aliases."""
+        match_on = key if table in ("methods", "materials") else tidy
+        names: dict[str, str] = {}
+        for name, spellings in getattr(self, table, {}).items():
+            for spelling in (name, *spellings):
+                if (meant := names.setdefault(match_on(spelling), tidy(name))) != tidy(name):
+                    raise ValueError(f"{table}: {spelling!r} means both {meant!r} and {name!r}")
+        return match_on, names

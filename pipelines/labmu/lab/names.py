@@ -4,10 +4,13 @@ import hashlib
 import re
 import unicodedata
 
+_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u034f\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]")
+_DASHES = re.compile("[\u2010-\u2015\u2212\ufe58\ufe63\uff0d]")
+
 
 def tidy(name: str) -> str:
-    """The name without stray spaces. Analytes match on this: Co and CO differ."""
-    return " ".join(unicodedata.normalize("NFC", name).split())
+    """Without stray spaces or invisible characters, and with plain dashes. Analytes match on this: Co ≠ CO."""
+    return " ".join(unicodedata.normalize("NFC", _DASHES.sub("-", _INVISIBLE.sub("", name))).split())
 
 
 def key(name: str) -> str:

@@ -6,6 +6,9 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from labmu.intake.grid import quoted
+from labmu.intake.layout import Table
+
 T = TypeVar("T")
 
 
@@ -18,6 +21,12 @@ class Parsed:
     values: pl.Series  # null where the cell is empty, censored or faulty
     faults: Mapping[str, str] = field(default_factory=dict)  # the cause, by the cell's text
     censored: Mapping[str, tuple[str, float | None]] = field(default_factory=dict)  # qualifier and limit, likewise
+    row_faults: Mapping[int, str] = field(default_factory=dict)  # by row number, where the text alone is not at fault
+
+
+def example(table: Table, name: str, text: str) -> str:
+    """A cell, and the first row that has it."""
+    return f"{quoted(text)} in row {table.rows.filter(table.cells[name] == text)[0]}"
 
 
 def attempt(texts: Iterable[str | None], parse: Callable[[str], T]) -> tuple[dict[str, T], dict[str, str]]:

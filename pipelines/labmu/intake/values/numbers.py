@@ -1,66 +1,103 @@
-"""Numbers with a decimal point, and results that are censored."""
+"""The number columns of a table. They are read together, since each may settle the others' decimal mark."""
 
-import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from math import isclose
 
-import numpy as np
 import polars as pl
 
-from labmu.intake.values.distinct import CellError, Parsed, attempt, looked_up
+from labmu.intake.context import Context
+from labmu.intake.grid import quoted
+from labmu.intake.layout import Table
+from labmu.intake.units import same_unit
+from labmu.intake.values import decimal_mark, words
+from labmu.intake.values.distinct import Parsed, looked_up
+from labmu.intake.values.notation import UNCERTAINTY_OF, Cell
+from labmu.intake.values.numerals import Numeral
+from labmu.intake.values.survey import Survey, survey
 from labmu.lab.columns import Column
 
-# No measurement lies outside these, and within them no square of a ratio overflows.
-SMALLEST, LARGEST = 1e-30, 1e30
-_NUMBER = re.compile(r"[+-]?(?P<digits>\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
-_BEYOND = re.compile(r"(?P<sign>[<>]=?|[≤≥])\s*(?P<limit>.*)", re.DOTALL)
-_NAMED_LIMIT = re.compile(r"lo[qdr]|[lu]loq|mdl|[dqr]l", re.IGNORECASE)
-_NOT_DETECTED = re.compile(r"n\.? ?d\.?|not detected", re.IGNORECASE)
+TYPES = ("result", "number", "size", "count")
+_CENSORED_AT = Column("censored_at", "number", "the limit that goes with a profile's qualifier", in_unit=True)
+
+Figure = Callable[[Numeral], float]
 
 
-def numbers(texts: pl.Series, column: Column) -> Parsed:
-    """polars casts the plain numbers at once; only the cells that it leaves in doubt are looked at one by one."""
-    values = texts.cast(pl.Float64, strict=False)
-    cast = values.to_numpy()
-    size = cast if column.type == "size" else np.abs(cast)
-    plain = (size >= SMALLEST) & (size <= LARGEST)
-    if plain.all():
-        return Parsed(values)
-    meanings, faults = attempt(texts.filter(~plain).unique().to_list(), lambda text: _cell(text, column))
-    found = {text: meaning for text, meaning in meanings.items() if isinstance(meaning, float)}
-    parsed = Parsed(values.zip_with(pl.Series(plain), looked_up(texts, found, pl.Float64())), faults)
-    return replace(parsed, censored={text: each for text, each in meanings.items() if isinstance(each, tuple)})
+def parse(table: Table, units: pl.Series | None, context: Context) -> tuple[dict[str, Parsed], list[str]]:
+    present = table.cells.columns
+    columns = [c for c in (*table.kind.columns, _CENSORED_AT) if c.type in TYPES and c.name in present]
+    surveys = [survey(table.cells[column.name], column, table.kind.name) for column in columns]
+    verdicts = [decimal_mark.settle(each, surveys, table, context) for each in surveys]
+    parsed = {each.column.name: _values(each, verdict) for each, verdict in zip(surveys, verdicts, strict=True)}
+    for each, verdict in zip(surveys, verdicts, strict=True):
+        if units is not None and each.cells:
+            name, faults = each.column.name, dict(_foreign_units(each, table.rows, units, context))
+            parsed[name] = replace(parsed[name], row_faults={**parsed[name].row_faults, **faults})
+            for target, figures in _implied(each, _figure(verdict), units, table.kind.name).items():
+                parsed[target] = _merged(parsed.get(target), figures, each, table.rows)
+    return parsed, [note for verdict in verdicts for note in verdict.notes]
 
 
-def number(text: str) -> float:
-    found = _NUMBER.fullmatch(text.replace("−", "-"))
-    if not found:
-        raise CellError("is not a number" + (" with a decimal point" if re.search(r"\d,\d", text) else ""))
-    value = float(found[0])
-    if found["digits"].strip("0.") and not SMALLEST <= abs(value) <= LARGEST:
-        raise CellError(f"is too {'large' if abs(value) > 1 else 'small'} to be a measurement")
-    return value + 0.0  # -0 is 0
+def _figure(verdict: decimal_mark.Verdict) -> Figure:
+    return lambda n: float(round(n.value * 1000)) if n.two_ways and n.mark == verdict.thousands else n.value
 
 
-def count(text: str) -> int:
-    value = number(text)
-    if not value.is_integer() or not 1 <= value <= 1e9:
-        raise CellError("is not a whole number of at least 1")
-    return int(value)
+def _values(column: Survey, verdict: decimal_mark.Verdict) -> Parsed:
+    values, texts, figure = column.bare, column.texts, _figure(verdict)
+    if verdict.thousands:
+        grouped = column.bare_two_ways & texts.str.contains(verdict.thousands, literal=True)
+        values = (values * 1000).round().zip_with(grouped.fill_null(False), values)
+    cells = {text: each for text, each in column.cells.items() if text not in verdict.faults}
+    if found := {text: figure(each.number) for text, each in cells.items() if each.number and not each.qualifier}:
+        values = values.fill_null(looked_up(texts, found, pl.Float64()))
+    faults = {**column.faults, **verdict.faults}
+    if column.column.type == "count":
+        broken = texts.filter((values != values.round()) | (values < 1) | (values > 1e9))
+        faults |= dict.fromkeys(broken, "is not a whole number of at least 1")
+        values = values.cast(pl.Int64, strict=False)
+    if faults:
+        values = values.set(texts.is_in(list(faults)).fill_null(False), None)
+    censored = {text: (c.qualifier, figure(c.number) if c.number else None) for text, c in cells.items() if c.qualifier}
+    return Parsed(values, faults, censored)
 
 
-def _cell(text: str, column: Column) -> float | tuple[str, float | None]:
-    if column.type == "result" and (censored := _censored(text)):
-        return censored
-    value = number(text.removesuffix("%").rstrip() if column.name.endswith("_pct") else text)
-    if column.type == "size" and value < 0:
-        raise CellError("cannot be negative")
-    return value
+def _foreign_units(column: Survey, rows: pl.Series, units: pl.Series, context: Context) -> Iterator[tuple[int, str]]:
+    if written := [text for text, each in column.cells.items() if each.units]:
+        spelled = words.unit_reader(context.settings.lab.aliases)
+        where = column.texts.is_in(written) & units.is_not_null()
+        for row, text, unit in zip(rows.filter(where), column.texts.filter(where), units.filter(where), strict=True):
+            if not all(same_unit(spelled(each), unit) for each in column.cells[text].units):
+                yield row, f"{quoted(text)} is not a number in the row's unit, {unit}"
 
 
-def _censored(text: str) -> tuple[str, float | None] | None:
-    if _NOT_DETECTED.fullmatch(text):
-        return "n.d.", None
-    if found := _BEYOND.fullmatch(text):
-        limit = None if _NAMED_LIMIT.fullmatch(found["limit"]) else number(found["limit"])
-        return "<" if found["sign"][0] in "<≤" else ">", limit
-    return None
+def _implied(column: Survey, figure: Figure, units: pl.Series, kind: str) -> Mapping[str, pl.Series]:
+    """The columns that `6.80 ± 0.64 (k=2)` fills besides its own."""
+    name, implied = column.column.name, {}
+    if any(each.spread for each in column.cells.values()):
+        spreads = [
+            _spread(column.cells.get(text), unit, figure) for text, unit in zip(column.texts, units, strict=True)
+        ]
+        implied[UNCERTAINTY_OF[kind, name]] = pl.Series(spreads, dtype=pl.Float64)
+    factors = {text: each.coverage for text, each in column.cells.items() if each.coverage}
+    if factors and name not in ("value", "reported_expanded_uncertainty"):  # the lab's own k is not the provider's
+        implied["coverage_factor"] = looked_up(column.texts, factors, pl.Float64())
+    return implied
+
+
+def _spread(cell: Cell | None, unit: str | None, figure: Figure) -> float | None:
+    """Where the row is itself in %, a % after the uncertainty is that unit."""
+    if not cell or not cell.spread or not cell.number:
+        return None
+    relative = cell.spread_in_percent and not (unit or "").startswith("%")
+    return figure(cell.spread) * abs(figure(cell.number)) / 100 if relative else figure(cell.spread)
+
+
+def _merged(own: Parsed | None, figures: pl.Series, source: Survey, rows: pl.Series) -> Parsed:
+    if own is None:
+        return Parsed(figures)
+    faults = {
+        row: f"{stated:g} is not the {figure:g} that {quoted(text)} gives"
+        for row, text, stated, figure in zip(rows, source.texts, own.values, figures, strict=True)
+        if stated is not None and figure is not None and not isclose(stated, figure)
+    }
+    return replace(own, values=own.values.fill_null(figures), row_faults={**own.row_faults, **faults})

@@ -1,24 +1,57 @@
-"""Cells that hold words: units, yes or no, and an event's factor."""
+"""Cells that hold words: names, units, yes or no, and an event's factor."""
 
+from collections.abc import Callable
+
+from labmu.intake.grid import plain
 from labmu.intake.units import parse_unit
 from labmu.intake.values.distinct import CellError
 from labmu.lab.columns import MAJOR_FACTORS, MINOR_FACTORS
-from labmu.lab.names import key
+from labmu.lab.dialect import Aliases
+from labmu.lab.names import key, tidy
 
-_ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+_YES = ("yes", "y", "true", "1", "x", "ja", "j", "wahr", "oui", "vrai", "sant", "sann", "sand", "kyllä", "tosi", "já")
+_NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "nej", "nei", "falskt", "falsk", "usann", "ei")
+_ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys((*_NO, "epätosi"), False)
+_NOTHING = {"", "n/a", "n.a.", "n.a", "n. a.", "na", "#n/a", "#nv", "k.a.", "n.b.", "n.r.", "null", "none", ".", "/"}
+
+Reader = Callable[[str], str | None]
 
 
-def unit(text: str) -> str:
-    return parse_unit(text).text
+def is_empty(text: str) -> bool:
+    """Whether a cell that should hold a number, a date or an answer says that there is none."""
+    return key(text).strip("- ") in _NOTHING
 
 
-def yes_or_no(text: str) -> bool:
+def reader(column: str, aliases: Aliases) -> Reader:
+    """What turns a cell of this text column into the name that is stored."""
+    if column == "unit":
+        spelled = unit_reader(aliases)
+        return lambda text: spelled(text) or None
+    if column == "factor":
+        return _factor
+    match_on, names = aliases.names(f"{column}s")
+    return lambda text: names.get(match_on(plain(text)), tidy(plain(text))) or None
+
+
+def unit_reader(aliases: Aliases) -> Callable[[str], str]:
+    _, names = aliases.names("units")
+
+    def spelled(text: str) -> str:
+        own = parse_unit(plain(text)).text
+        return parse_unit(names.get(tidy(plain(text))) or names.get(own, own)).text
+
+    return spelled
+
+
+def yes_or_no(text: str) -> bool | None:
+    if is_empty(text):
+        return None
     if key(text) not in _ANSWERS:
         raise CellError("is neither yes nor no")
     return _ANSWERS[key(text)]
 
 
-def factor(text: str) -> str:
+def _factor(text: str) -> str:
     if key(text) not in MAJOR_FACTORS + MINOR_FACTORS:
         raise CellError(f"is not one of {', '.join(MAJOR_FACTORS + MINOR_FACTORS)}")
     return key(text)

@@ -1,27 +1,25 @@
 """Reading a file: bytes → grids (formats) → tables (layout) → values → checks → a Reading (accounting)."""
 
 from dataclasses import replace
-from pathlib import Path
 
-from labmu.intake import accounting, checks, layout, profiles, values
+from labmu.intake import accounting, checks, layout, pages, profiles, pt_reports, values
 from labmu.intake.accounting import Reading
 from labmu.intake.context import Context
+from labmu.intake.formats.pdf import Document
 from labmu.intake.grid import UnreadableError
 from labmu.intake.rows import typed_rows
 from labmu.lab.columns import Kind
 from labmu.lab.settings import Settings
 
-__all__ = ["Reading", "is_stray", "read", "reading_stamp"]
+__all__ = ["Reading", "read", "reading_stamp"]
 
 READER_VERSION = 1  # raise it when the same bytes would be read differently: every file is then read again
-_STRAY_NAMES = {"thumbs.db", "ehthumbs.db", "desktop.ini", "icon\r"}
-_STRAY_ENDINGS = ("~", ".tmp", ".part", ".partial", ".crdownload", ".swp", ".lock", ".lnk", ":zone.identifier")
 
 
 def read(content: bytes, path: str, kind: Kind, settings: Settings) -> Reading:
     """Bad input is reported in the Reading's refusals, never raised. `path` is like `inbox/qc/a.csv`."""
     try:
-        return _read_grids(profiles.opened(content, path, settings), kind)
+        return _read_opened(profiles.opened(content, path, settings), kind)
     except UnreadableError as error:
         return accounting.refused_file(kind, str(error))
 
@@ -31,10 +29,24 @@ def reading_stamp(path: str, settings: Settings) -> str:
     return f"{READER_VERSION} {profiles.stamp(path, settings)}"
 
 
-def is_stray(path: Path) -> bool:
-    """Whether this is one of the files that spreadsheets, browsers and operating systems leave in folders."""
-    name = path.name.lower()
-    return name.startswith((".", "~$")) or name.endswith(_STRAY_ENDINGS) or name in _STRAY_NAMES
+def _read_opened(opened: profiles.Opened, kind: Kind) -> Reading:
+    profile = opened.chosen.profile if opened.chosen else None
+    reader = _read_pt if ((profile and profile.kind) or kind.name) == "pt" else _read_grids
+    if not opened.grids or not isinstance(document := opened.grids[0], Document):
+        return reader(opened, kind)
+    try:
+        return pages.on_pages(reader(opened, kind), document)
+    except UnreadableError as error:
+        raise UnreadableError(pages.refusal(str(error), document)) from error
+
+
+def _read_pt(opened: profiles.Opened, kind: Kind) -> Reading:
+    tables = pt_reports.tables(opened.grids, opened.context, opened.chosen.profile if opened.chosen else None)
+    if tables is None:
+        return _read_grids(pt_reports.for_profile(opened), kind)
+    context = replace(opened.context, separator=opened.grids[0].separator)
+    notes = [*opened.notes, *(note for grid in opened.grids for note in grid.notes)]
+    return accounting.together([_read_table(table, context) for table in tables], notes)
 
 
 def _read_grids(opened: profiles.Opened, kind: Kind) -> Reading:

@@ -105,7 +105,7 @@ class Fields(Table):
         }
         for table, names in tables.items():
             for name in names:
-                if name not in valid:
+                if name not in valid and (table, name) != ("columns", "lab_code"):  # a PT table's participants
                     raise ValueError(
                         f"{table}.{name}: unknown column. The nearest valid key is {nearest(name, valid)}."
                     )

@@ -1,25 +1,38 @@
 """Stage 1: bytes to grids of text cells. The format is judged by content, not by the file's name."""
 
-from labmu.intake.context import Context
-from labmu.intake.formats import delimited, workbook
-from labmu.intake.grid import Grid, UnreadableError
+from dataclasses import replace
 
-_ADVICE = "Save it as XLSX or as CSV (UTF-8)."
-_NOT_READ = {
-    b"%PDF": "a PDF",
-    b"\xd0\xcf\x11\xe0": "an XLS or password-protected workbook",
-    b"\xff\xfe": "UTF-16 text",
-    b"\xfe\xff": "UTF-16 text",
-}
+from labmu.intake.context import Context
+from labmu.intake.formats import delimited, encoding, foreign, limits, markup, pdf, workbook, xls
+from labmu.intake.grid import Grid, UnreadableError
 
 
 def grids(content: bytes, context: Context) -> list[Grid]:
     """One grid per sheet. Raises UnreadableError."""
+    if fault := limits.size_fault(len(content)):
+        raise UnreadableError(fault)
     if content.startswith(b"PK\x03\x04"):
-        return workbook.grids(content)
-    for signature, name in _NOT_READ.items():
-        if content.startswith(signature):
-            raise UnreadableError(f"the file is {name}, which cannot be read. {_ADVICE}")
-    if b"\0" in content:
-        raise UnreadableError(f"the file is neither UTF-8 text nor a workbook, or it is damaged. {_ADVICE}")
-    return [delimited.grid(content)]
+        found = workbook.grids(content)
+    elif content.startswith(xls.SIGNATURES):
+        found = xls.grids(content)
+    elif b"%PDF-" in content[:1024]:
+        return pdf.grids(content)
+    else:
+        foreign.check_signature(content)
+        found = _text_grids(content, context)
+    found = [delimited.unpacked(grid) for grid in found]
+    for grid in found:
+        limits.check_cell_lengths(grid)
+    return found
+
+
+def _text_grids(content: bytes, context: Context) -> list[Grid]:
+    text, notes = encoding.decode(content, context.dialect.encoding)
+    if not text or text.isspace():
+        raise UnreadableError("the file is empty")
+    if markup.is_markup(text):
+        found, name = markup.grids(text)
+        notes = [name, *notes]
+    else:
+        found = [delimited.grid(text, context.dialect.separator)]
+    return [replace(grid, notes=(*notes, *grid.notes)) for grid in found]

@@ -1,0 +1,109 @@
+"""The results in one table of a report, each completed by what is stated around it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from labmu.intake.grid import UnreadableError, quoted
+from labmu.intake.layout.headers import folded, vocabulary
+from labmu.intake.pt_reports.facts import Fact, best, facts_of
+from labmu.intake.pt_reports.labels import PT, Label, label
+from labmu.intake.pt_reports.sections import Section
+from labmu.intake.units import parse_unit
+
+
+@dataclass
+class Result:
+    row: int
+    facts: dict[str, Fact]
+    fault: str | None = None
+    listed: bool = False  # in a table of participants
+    measured: bool = True  # not so in a table of assigned values alone
+
+    def text(self, role: str) -> str:
+        return self.facts[role].text if role in self.facts else ""
+
+
+def results(section: Section, around: Mapping[str, Fact], own: Mapping[str, str]) -> list[Result]:
+    """Of every participant."""
+    columns = _columns(section)
+    parts = list(_analyte_columns(section, own)) if section.is_wide else [(None, {})]
+    found, above = [], dict[str, Fact]()
+    for number, cells in section.body:
+        row = {r: Fact(r, cells[i], number, section.header[i].unit) for r, i in columns.items() if cells[i]}
+        if "lab_code" in columns and "lab_code" in row:  # a merged cell, or one that is printed once for its group
+            same = row.get("analyte", above.get("analyte"))
+            if "analyte" not in row and same:
+                row = {r: f for r, f in above.items() if r in _OF_ANALYTE} | row
+            above = row
+        if "assigned_expanded_uncertainty" in row:
+            if coverage := section.header[columns["assigned_expanded_uncertainty"]].coverage:
+                row.setdefault("coverage_factor", Fact("coverage_factor", coverage, number))
+        for index, facts in parts:
+            if index is None:
+                found.append(Result(number, _laid_over(around, row, columns), measured="value" in columns))
+            elif cells[index].strip("-–— "):
+                value = Fact("value", cells[index], number, section.header[index].unit)
+                z = index + 1 < len(cells) and section.header[index + 1].column == "z"
+                scored = {"z": Fact("z", cells[index + 1] if z else "", number), "value": value}
+                found.append(Result(number, _laid_over(around, row | facts | scored, columns)))
+    for number, cells in section.misfits:
+        first = cells[0].split("  ")[0] if not any(cells[1:]) else cells[section.key]
+        code = {"lab_code": Fact("lab_code", first, number)} if "lab_code" in columns else {}
+        found.append(Result(number, code, "the row's cells do not line up with the columns of the header"))
+    return found
+
+
+_OF_ANALYTE = {"analyte", "unit", "sample", "coverage_factor", "n_labs"} | {
+    name for name in PT.names if name.startswith(("assigned", "sigma", "reproducibility"))
+}
+
+
+def _laid_over(around: Mapping[str, Fact], row: dict[str, Fact], columns: Mapping[str, int]) -> dict[str, Fact]:
+    """An empty cell stays empty."""
+    return {role: fact for role, fact in around.items() if role not in columns} | row
+
+
+def _columns(section: Section) -> dict[str, int]:
+    columns: dict[str, int] = {}
+    for index, heading in sorted(enumerate(section.header), key=lambda each: each[1].rank):
+        if heading.column and heading.column != "other" and not (section.is_wide and is_analyte(heading)):
+            first = section.header[columns.setdefault(heading.column, index)]
+            if first is not heading and first.rank == heading.rank and not (section.is_wide and first.column == "z"):
+                raise UnreadableError(
+                    f"the header (row {section.row}) has more than one column {heading.column}: "
+                    f"{quoted(first.text)} and {quoted(heading.text)}. A profile can name the one to use."
+                )
+    return columns
+
+
+def _analyte_columns(section: Section, own: Mapping[str, str]) -> Iterator[tuple[int | None, dict[str, Fact]]]:
+    for index, heading in enumerate(section.header):
+        if is_analyte(heading):
+            facts = [Fact("analyte", heading.name, section.row)]
+            for number, cells in section.summary:
+                name = next(cell for cell in cells if cell).rstrip(": ")
+                if cells[index]:
+                    facts += facts_of(label(name, own), cells[index], number)
+            yield index, best(facts)
+
+
+def is_analyte(heading: Label) -> bool:
+    """In a table of participants by analytes, where N, K and Sr are elements."""
+    if re.fullmatch(r"N|K|U|S|Sr", heading.name):
+        return True
+    other = folded(heading.name) in vocabulary("no_analyte") or re.search(r"(?i)\bz\b|score", heading.name)
+    return bool(heading.name) and not heading.column and not other and not heading.replicate
+
+
+def settle_unit(result: Result) -> None:
+    """All of a row's quantities must be in one unit, which may be given with any of them."""
+    units = [fact.unit for role, fact in result.facts.items() if role in PT.in_unit and fact.unit]
+    given = result.facts.get("unit")
+    if given and (not units or given.row == result.row or not result.facts.get("value", given).unit):
+        units.insert(0, given.text)
+    if len({(unit.text if len(units) > 1 else "") for unit in map(parse_unit, units)}) > 1:
+        listed = " and ".join(map(quoted, dict.fromkeys(units)))
+        result.fault = result.fault or f"the row's figures are in different units, {listed}"
+    if units:
+        result.facts["unit"] = Fact("unit", units[0], result.row)

@@ -30,19 +30,19 @@ class Reading:
 
 
 def sorted_out(table: Table, rows: pl.DataFrame, reasons: Mapping[int, str]) -> Reading:
-    """The table's rows, parted into the usable and the refused."""
+    """The table's rows, parted into the usable and the refused. `reasons` are by position in the table."""
     counts = (rows.height + table.skipped, table.skipped, table.notes)
     if not reasons:
         return Reading({table.kind.name: rows}, REFUSALS.to_frame(), *counts)
-    row = pl.col("source_row")
+    row, refused = pl.col("source_row"), sorted(reasons)
     method = pl.col("method_key") if "method_key" in rows.columns else pl.lit(None, pl.String)
-    refusals = rows.filter(row.is_in(list(reasons))).select(
+    refusals = rows[refused].select(
         row,
         "source_place",
         method_key=pl.when(~row.is_in(list(table.broken))).then(method),
-        reason=row.replace_strict(reasons, return_dtype=pl.String),
+        reason=pl.Series([reasons[position] for position in refused], dtype=pl.String),
     )
-    return Reading({table.kind.name: rows.filter(~row.is_in(list(reasons)))}, refusals, *counts)
+    return Reading({table.kind.name: rows.filter(~pl.int_range(pl.len()).is_in(refused))}, refusals, *counts)
 
 
 def refused_file(kind: Kind, reason: str) -> Reading:

@@ -1,6 +1,9 @@
 """Reading a file: bytes → grids (formats) → tables (layout) → values → checks → a Reading (accounting)."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import polars as pl
 
 from labmu.intake import accounting, checks, layout, pages, profiles, pt_reports, values
 from labmu.intake.accounting import Reading
@@ -8,6 +11,7 @@ from labmu.intake.context import Context
 from labmu.intake.formats.pdf import Document
 from labmu.intake.grid import UnreadableError
 from labmu.intake.rows import typed_rows
+from labmu.intake.values.distinct import Parsed
 from labmu.lab.columns import Kind
 from labmu.lab.settings import Settings
 
@@ -61,7 +65,7 @@ def _read_grids(opened: profiles.Opened, kind: Kind) -> Reading:
             parts += [_read_table(table, replace(context, separator=grid.separator)) for table in tables]
         except UnreadableError as error:
             cause = str(error) if grid.place is None else f"sheet {grid.place}: {error}"
-            prose = layout.is_prose(grid)
+            prose = layout.is_prose(grid, kind)
             causes.append((prose, cause))
             if len(grids) > 1:
                 parts.append(accounting.skipped_sheet(grid) if prose else accounting.refused_sheet(grid, cause))
@@ -74,4 +78,19 @@ def _read_table(table: layout.Table, context: Context) -> Reading:
     parsed, notes = values.parse_table(table, context)
     table = replace(table, notes=(*table.notes, *notes))
     rows = typed_rows(table, parsed)
-    return accounting.sorted_out(table, rows, checks.reasons(table, parsed, rows))
+    return accounting.sorted_out(table, rows, _reasons(table, parsed, rows))
+
+
+def _reasons(table: layout.Table, parsed: Mapping[str, Parsed], rows: pl.DataFrame) -> dict[int, str]:
+    """By position in the table: a wide chart's results share a row number, but one's fault is not the others'."""
+    positions = pl.int_range(rows.height, eager=True)
+
+    def by_position(causes: Mapping[int, str]) -> dict[int, str]:
+        found = table.rows.is_in(list(causes)).arg_true() if causes else ()
+        return {position: causes[table.rows[position]] for position in found}
+
+    return checks.reasons(
+        replace(table, rows=positions, broken=by_position(table.broken)),
+        {name: replace(column, row_faults=by_position(column.row_faults)) for name, column in parsed.items()},
+        rows.with_columns(source_row=positions) if table.kind.name == "spikes" else rows,
+    )

@@ -1,84 +1,97 @@
-"""Stage 2: a grid to a table with named columns. The header is the first row that holds anything."""
+"""Stage 2: a grid to tables with named columns, with no configuration."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from difflib import get_close_matches
+from dataclasses import replace
 
 import polars as pl
 
 from labmu.intake.context import Context
-from labmu.intake.grid import Grid, UnreadableError, filled, quoted
+from labmu.intake.grid import Grid, UnreadableError, plain
+from labmu.intake.layout import lines
+from labmu.intake.layout.assembly import Assembly
+from labmu.intake.layout.blocks import MAX_TITLE_ROWS, Block, Parting
 from labmu.intake.layout.table import Table
 from labmu.lab.columns import Kind
-from labmu.lab.names import key
 
 __all__ = ["Table", "is_prose", "tables"]
 
+_ROWS_NAMED = 8
+
 
 def tables(grid: Grid, kind: Kind, context: Context) -> list[Table]:
-    return [_table(grid, kind)]
+    """One table of the kind, and one of materials if a chart states a certificate.
+
+    A block that cannot be read costs only its own rows. Raises UnreadableError if none can.
+    """
+    parting = Parting(grid, kind)
+    found, errors = [], []
+    blocks = [block for block in parting.blocks if block.spans] or parting.blocks[:1]
+    for block in blocks:
+        try:
+            found += Assembly(grid, block).tables()
+        except UnreadableError as error:
+            errors.append(error)
+            found.append(_refused(grid, block, str(error)))
+    if len(errors) == len(blocks):
+        raise errors[0]
+    own = _joined([table for table in found if table.kind is kind])
+    skipped = own.skipped + sum(map(len, parting.skipped.values()))
+    own = replace(own, skipped=skipped, notes=_placed([*own.notes, *_skip_notes(parting.skipped)], grid))
+    return [own, *(table for table in found if table.kind is not kind)]
 
 
-def _table(grid: Grid, kind: Kind) -> Table:
-    """Raises UnreadableError if the grid has no header for this kind."""
-    cells, rows, skipped = _without_empty_rows(grid)
-    if cells.is_empty():
-        raise UnreadableError("the file is empty")
-    header = [key(text or "") for text in cells.row(0)]
-    _check_header(header, kind, rows[0])
-    named = {name: cells.to_series(index)[1:] for index, name in enumerate(header) if name in kind.names}
-    ignored = [quoted(name) for name in header if name and name not in named]
-    notes = (f"columns ignored: {', '.join(ignored)}",) if ignored else ()
-    return Table(kind, pl.DataFrame(named), rows[1:], grid.place, _ragged(grid, rows), skipped, notes)
+def is_prose(grid: Grid, kind: Kind) -> bool:
+    """A sheet of remarks or of summaries, which can be skipped: nothing in it looks like a table of results."""
+    if not any(column.str.contains(r"^\W*\d").any() for column in grid.cells):
+        return True
+    if grid.cells.height > MAX_TITLE_ROWS:
+        return False
+    rows = [lines.line_at(grid, index) for index in range(grid.cells.height)]
+    texts = [[plain(text) for text in row.filled.values()] for row in rows]
+    dated = [[text for text in row if lines.is_dated(text)] for row in texts]
+    figures = [[text for text in row if lines.is_number(text) and not lines.is_dated(text)] for row in texts]
+    if any(dates and numbers for dates, numbers in zip(dated, figures, strict=True)):
+        return False
+    headers = [header for row in rows if (header := lines.as_header(row, kind))]
+    if any(heading.column in lines.measures(kind) for header in headers for heading in header.headings):
+        return False
+    summary = any(lines.is_statistic(text) for row in texts for text in row if len(text) > 1)
+    return summary or sum(map(bool, figures)) < 3
 
 
-def is_prose(grid: Grid) -> bool:
-    """A sheet of remarks: no cell starts like a number or a date, so it can hold no results."""
-    return not any(column.str.contains(r"^[\s<>+.,-]*\d").any() for column in grid.cells)
+def _refused(grid: Grid, block: Block, cause: str) -> Table:
+    _, rows = block.part_of(grid)
+    kind = block.header.kind
+    cells = pl.DataFrame(schema=dict.fromkeys(kind.required, pl.String)).clear(len(rows))
+    return Table(kind, cells, rows, grid.place, dict.fromkeys(rows, cause))
 
 
-def _without_empty_rows(grid: Grid) -> tuple[pl.DataFrame, pl.Series, int]:
-    """Also counts the empty rows that lay between the others."""
-    if grid.cells.is_empty() or _always_filled(grid.cells.to_series(0)):
-        return grid.cells, grid.rows, 0
-    kept = filled(grid.cells).arg_true()
-    return grid.cells[kept], grid.rows.gather(kept), kept[-1] - kept[0] + 1 - len(kept) if len(kept) else 0
+def _joined(parts: Sequence[Table]) -> Table:
+    """As one table, so that a date on one page settles the day order of the next."""
+    if len(parts) == 1:
+        return parts[0]
+    places = [
+        pl.repeat(part.place, len(part.rows), dtype=pl.String, eager=True) if part.places is None else part.places
+        for part in parts
+    ]
+    return replace(
+        parts[0],
+        cells=pl.concat([part.cells for part in parts], how="diagonal"),
+        rows=pl.concat([part.rows for part in parts]),
+        broken={row: cause for part in parts for row, cause in part.broken.items()},
+        skipped=sum(part.skipped for part in parts),
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        places=pl.concat(places),
+    )
 
 
-def _always_filled(column: pl.Series) -> bool:
-    return all(text and text.strip() for text in column.unique().to_list())
+def _skip_notes(skipped: Mapping[str, Sequence[int]]) -> list[str]:
+    notes = []
+    for cause, rows in skipped.items():
+        more = f" and {len(rows) - _ROWS_NAMED} more" * (len(rows) > _ROWS_NAMED)
+        notes.append(f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:_ROWS_NAMED]))}{more} skipped: {cause}")
+    return notes
 
 
-def _check_header(header: Sequence[str], kind: Kind, row: int) -> None:
-    if doubled := [name for name in kind.names if header.count(name) > 1]:
-        raise UnreadableError(f"the header (row {row}) has more than one column {', '.join(doubled)}")
-    missing = [name for name in kind.required if name not in header]
-    if kind.name == "spikes" and "recovery_pct" not in header:
-        missing += [f"{name} (or recovery_pct)" for name in ("value", "added") if name not in header]
-    if missing:
-        columns = "column" if len(missing) == 1 else "columns"
-        hint = _hint(header, missing, kind)
-        raise UnreadableError(f"the header (row {row}) lacks the {columns} {', '.join(missing)}. {hint}".strip())
-
-
-def _hint(header: Sequence[str], missing: Sequence[str], kind: Kind) -> str:
-    others = [name for name in header if name and name not in kind.names]
-    if any(sum(name in text for name in kind.required) > 2 for text in others):
-        return "Columns must be separated by commas."
-    for name in missing:
-        if near := get_close_matches(name, others, n=1, cutoff=0.75):
-            return f"Is {quoted(near[0])} meant to be {name}?"
-    return f"It has {', '.join(quoted(name) for name in header[:12] if name)}."
-
-
-def _ragged(grid: Grid, rows: pl.Series) -> dict[int, str]:
-    """A field too many or too few shifts the others, so none of the row can be trusted."""
-    if not grid.widths:
-        return {}
-    expected = grid.widths[rows[0]]
-    hint = ". Is there a decimal comma, or a name with a comma but no quotation marks?"
-    return {
-        row: f"the row has {width} field{'s' * (width != 1)} but the header has {expected}{hint * (width > expected)}"
-        for row in rows.to_list()
-        if (width := grid.widths[row]) != expected
-    }
+def _placed(notes: Sequence[str], grid: Grid) -> tuple[str, ...]:
+    return tuple(note if grid.place is None else f"{grid.place}: {note}" for note in notes)

@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from labmu.intake.reading import is_stray, reading_stamp
+from labmu.intake.reading import reading_stamp
+from labmu.intake.strays import is_stray
 from labmu.lab.settings import Settings
 
 HEADER = "date,method,analyte,material,value,unit"
@@ -60,14 +61,10 @@ def test_a_header_alone_is_fine(reading, ending):
         (HEADER.replace("value", "valeu"), "lacks the column value. Is 'valeu' meant to be value?"),
         (HEADER + ",Value", "more than one column value"),
         (HEADER + ",batch,batch", "more than one column batch"),
-        (HEADER.replace(",", ";"), "separated by commas"),
-        (f"{HEADER}\n{ROW}µ".encode("cp1252"), "line 2 is not UTF-8"),
-        (HEADER.encode("utf-16"), "UTF-16"),
         (f"{HEADER}\n{ROW}\0\0\0", "damaged"),
-        (f'{HEADER}\n{ROW}\n"{ROW}\n{ROW}\n', "line 3 has a quotation mark"),
-        (f'{HEADER},note\n{ROW},"\n{ROW},"\n', "line 2 has a quotation mark"),
+        (f'{HEADER}\n{ROW}\n"{ROW}\nmore text\n', "line 3 has a quotation mark"),
         ("," * 2001 + "\n", "more than 2000 fields"),
-        (b"%PDF-1.7", "a PDF"),
+        (b"%PDF-1.7", "PDF"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
     ids=lambda value: str(value)[-24:],
@@ -102,12 +99,28 @@ def test_the_fast_path_and_the_careful_one_agree_on_damaged_files(reading, edits
     text = f"\n{ROW}" * 4 + "\n"
     for position, insert in edits:
         text = text[: position + 1] + insert + text[position + 2 :]
-    fast, careful = reading(HEADER + text), reading(HEADER.replace("date", '"date"') + text)
+    fast, careful = reading(HEADER + text), reading(HEADER.replace("date", ' "date"') + text)
     assert fast.tables["qc"].rows() == careful.tables["qc"].rows()
     assert fast.refusals.rows() == careful.refusals.rows()
 
 
+@pytest.mark.parametrize(
+    ("lines", "refused"),
+    [
+        ([f"{ROW},", f'"{ROW},', f"{ROW},", f'{ROW},"fine"'], [3]),
+        ([f"{ROW},new lot", f'{ROW},"', f'{ROW},"', f"{ROW},"], [3, 4]),
+        ([f"{ROW},", f"{ROW},", f"{ROW},", f'{ROW},"A" lot'], [5]),
+    ],
+)
+def test_a_stray_quotation_mark_costs_only_its_row(reading, lines, refused):
+    found = reading("\n".join([f"{HEADER},note", *lines, ""]))
+    assert found.refusals["source_row"].to_list() == refused
+    assert all("quotation mark" in reason for reason in found.refusals["reason"])
+    assert found.tables["qc"].height == 4 - len(refused)
+
+
 def test_stray_files():
+    assert all(is_stray(Path(name)) for name in ("@eaDir", "#recycle", "__MACOSX", "$RECYCLE.BIN", "Backup of a.xlk"))
     assert all(is_stray(Path(name)) for name in ("~$qc.xlsx", ".DS_Store", "Thumbs.db", ".~lock.a.csv#", "a.csv.part"))
     assert not any(is_stray(Path(name)) for name in ("qc.csv", "~5 mg.csv", "/home/.labs/qc.xlsx", "report.pdf"))
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import polars as pl
 
-from labmu.intake.reading import is_stray
+from labmu.intake.formats.limits import size_fault
+from labmu.intake.strays import is_stray
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.folder import Lab
 from labmu.store import record, tables
@@ -84,6 +85,9 @@ def _look(lab: Lab, path: Path, kind: Kind, found: Scan, sha256: str | None, sig
         now, status = time.time(), path.stat()
         if not stat.S_ISREG(status.st_mode):
             found.faults[name] = "this is not an ordinary file"
+            return
+        if fault := size_fault(status.st_size):
+            found.faults[name] = fault
             return
         content = None if _signature(status) == signature else path.read_bytes()
         if content is not None and (_signature(path.stat()) != _signature(status) or len(content) != status.st_size):

@@ -15,7 +15,7 @@ def grids(content: bytes, context: Context) -> list[Grid]:
         found = workbook.grids(content)
     elif content.startswith(xls.SIGNATURES):
         found = xls.grids(content)
-    elif b"%PDF-" in content[:1024]:
+    elif pdf.is_pdf(content):
         return pdf.grids(content)
     else:
         foreign.check_signature(content)

@@ -1,42 +1,69 @@
-"""Comma-separated UTF-8 text."""
+"""Text with a separator between its cells."""
 
-import codecs
-import csv
-import io
 import re
+from collections import Counter
+from dataclasses import replace
 
 import polars as pl
 
-from labmu.intake.grid import Grid, UnreadableError
+from labmu.intake.formats import aligned, cut_short, limits, records, separators
+from labmu.intake.grid import Grid
 
-MAX_COLUMNS = 2000
-_NOTES = ("comma-separated text, UTF-8",)
-_ROW_CELL = re.compile(r"(^|,)\d[\d.: T-]*,")  # a whole cell that is a number or a date
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b',"\r\n'))
-
-
-def grid(content: bytes) -> Grid:
-    content = content.removeprefix(codecs.BOM_UTF8)
-    if not content.isascii():
-        _check_encoding(content)
-    return _regular(content) or _irregular(content.decode())
+_DECLARATION = re.compile(r'"?sep=([,;|\t])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_QUOTED = '"(?:[^"]|"")*"'
 
 
-def _check_encoding(content: bytes) -> None:
-    try:
-        content.decode()
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise UnreadableError(f"line {line} is not UTF-8 text. Save the file as CSV (UTF-8) or XLSX.") from None
+def grid(text: str, setting: str | None) -> Grid:
+    if declared := _DECLARATION.match(text):
+        text, separator = text[declared.end() :], declared[1]
+    else:
+        separator = separators.choose(text, setting)
+    found = aligned.grid(text) if separator == " " else _split(text, separator)
+    if not text.endswith(("\n", "\r")):
+        cut_short.check(found, closed=text.endswith('"'))
+    return replace(found, separator=separator, notes=(f"text separated by {separators.NAMES[separator]}",))
 
 
-def _regular(content: bytes) -> Grid | None:
-    """The fast path. With no quotes, and the same commas on every line, row n is line n."""
-    skeleton = content.translate(None, _NOT_STRUCTURE)
+def unpacked(found: Grid) -> Grid:
+    """Whole lines of a CSV file that stand in one column, as after pasting them into a spreadsheet."""
+    used = [column for column in found.cells if column.null_count() < len(column)]
+    if len(used) != 1:
+        return found
+    lines = used[0].fill_null("").str.replace_all(r"[\r\n]", " ")
+    text = "\n".join(lines) + "\n"
+    separator = separators.choose(text, None)
+    counts = Counter(line.count(separator) for line in used[0].drop_nulls().head(200))
+    usual, times = counts.most_common(1)[0]
+    if separator == " " or usual < 2 or times < 2 or times * 2 < counts.total():
+        return found
+    split = _split(text, separator)
+    number = dict(enumerate(found.rows, start=1))
+    return replace(
+        found,
+        cells=split.cells,
+        separator=separator,
+        rows=found.rows.gather(split.rows - 1),
+        widths={number[line]: width for line, width in split.widths.items()},
+        broken={number[line]: cause for line, cause in split.broken.items()},
+        notes=(*found.notes, f"whole lines stood in one column, and are split at {separators.NAMES[separator]}"),
+    )
+
+
+def _split(text: str, separator: str) -> Grid:
+    if formulas := '"' in text and '="' in text:  # ="007" is how exports keep Excel from dropping the zeros
+        text = re.sub(f'(?<![^{separator}\r\n])=("[^"\r\n]*")(?![^{separator}\r\n])', r"\1", text)
+    found = _regular(text, separator) or _line_by_line(text, separator) or records.grid(text, separator)
+    return replace(found, cells=found.cells.select(pl.all().str.replace('^="([^"]*)"$', "$1"))) if formulas else found
+
+
+def _regular(text: str, separator: str) -> Grid | None:
+    """The fastest path. With no quotes, and the same separators on every line, row n is line n."""
+    content, mark = text.encode(), separator.encode()
+    skeleton = content.translate(None, bytes(set(range(256)) - set(mark + b'"\r\n')))
     line = skeleton[: skeleton.find(b"\n") + 1]
-    commas = line.count(b",")
-    ending = line[commas:]
-    if not 0 < commas < MAX_COLUMNS or ending not in (b"\n", b"\r\n"):
+    marks = line.count(mark)
+    ending = line[marks:]
+    if not 0 < marks < limits.MAX_COLUMNS or ending not in (b"\n", b"\r\n"):
         return None
     if content.startswith((b"x^", b"x\x01")):  # polars would take it for zlib data
         return None
@@ -45,46 +72,38 @@ def _regular(content: bytes) -> Grid | None:
     height = len(skeleton) // len(line)
     if skeleton != line * height or (ending == b"\r\n" and content.count(ending) != height):
         return None
-    cells = pl.read_csv(content, has_header=False, schema=_schema(commas + 1), quote_char=None)
-    return Grid(cells, pl.int_range(1, height + 1, eager=True), notes=_NOTES)
-
-
-def _irregular(text: str) -> Grid:
-    """Quotes, blank lines or ragged rows: each record is numbered by the line on which it starts."""
-    records = _records(io.StringIO(text, newline="").readlines())
-    widths = {line: len(record) for line, record in records.items()}
-    width = max([1, *widths.values()])
-    if width > MAX_COLUMNS:
-        raise UnreadableError(f"line {max(widths, key=widths.__getitem__)} has more than {MAX_COLUMNS} fields")
-    padded = [record if len(record) == width else record + [""] * (width - len(record)) for record in records.values()]
-    cells = pl.DataFrame(list(zip(*padded, strict=True)), schema=_schema(width), orient="col")
-    return Grid(
-        cells.select(pl.all().replace("", None)),
-        pl.Series(list(records), dtype=pl.Int64),
-        widths=widths if len(set(widths.values())) > 1 else {},
-        notes=_NOTES,
+    limits.check_extent(None, height, marks + 1)
+    cells = pl.read_csv(
+        content, has_header=False, schema=records.schema(marks + 1), separator=separator, quote_char=None
     )
+    return Grid(cells, pl.int_range(1, height + 1, eager=True))
 
 
-def _records(lines: list[str]) -> dict[int, list[str]]:
-    reader = csv.reader(lines, strict=True, skipinitialspace=True)
-    records, start = {}, 0
-    try:
-        for record in reader:
-            if reader.line_num > start + 1 and _swallows_rows(lines[start : reader.line_num], len(record)):
-                raise csv.Error
-            records[start + 1], start = record, reader.line_num
-    except csv.Error as error:
-        fault = "a cell that is too long, or " * ("limit" in str(error))
-        cause = f"line {start + 1} has {fault}a quotation mark that is misplaced or never closed"
-        raise UnreadableError(cause) from None
-    return records
-
-
-def _swallows_rows(lines: list[str], width: int) -> bool:
-    """Two stray quotation marks, such as ditto marks, would turn the rows between them into one cell."""
-    return any(line.count(",") >= width - 1 and _ROW_CELL.search(line) for line in lines[1:])
-
-
-def _schema(width: int) -> dict[str, pl.DataType]:
-    return {str(index): pl.String() for index in range(width)}
+def _line_by_line(text: str, separator: str) -> Grid | None:
+    """Also vectorised: title rows, ragged rows and well-formed quotes, as long as each line is one row."""
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    limits.check_extent(None, text.count("\n"), 1)
+    lines = bare = pl.Series([text.removesuffix("\n")]).str.split("\n").explode(empty_as_null=False)
+    if '"' in text:
+        cell = f'(?:{_QUOTED}|[^"{separator}]*)'
+        if not lines.str.contains(f"^{cell}(?:[{separator}]{cell})*$").all():
+            return None
+        bare = lines.str.replace_all('"[^"]*"', "")
+    counts = bare.str.count_matches(separator, literal=True).cast(pl.Int64) + 1
+    width = counts[widest := counts.arg_max() or 0]
+    if width > limits.MAX_COLUMNS:
+        raise records.too_wide(widest + 1)
+    limits.check_extent(None, len(lines), width)
+    filler = (width - counts).replace_strict({n: separator * n for n in (width - counts).unique()})
+    # One more column on the left keeps polars from passing over empty lines, or seeing compressed data.
+    content = (f"-{separator}" + lines + filler).str.join("\n").item().encode() + b"\n"
+    cells = pl.read_csv(
+        content, has_header=False, schema={"-": pl.String(), **records.schema(width)}, separator=separator
+    )
+    widths = counts * (lines != "")
+    return Grid(
+        cells.drop("-").select(pl.all().replace("", None)),
+        pl.int_range(1, len(lines) + 1, eager=True),
+        widths=dict(enumerate(widths.to_list(), start=1)) if widths.n_unique() > 1 else {},
+    )

@@ -1,0 +1,82 @@
+"""Whether a last line without a line end is the stump of a row. Many whole files end so, and must still be read."""
+
+import re
+from collections import Counter
+
+from labmu.intake.grid import Grid, UnreadableError, quoted
+
+Row = list[str]
+
+_ROWS_COMPARED = 50
+_ROWS_FOR_A_HABIT = 3
+_NUMBER = re.compile(r"[<>+-]?\d+(?:[.,](\d+))?([eE][+-]?\d+)?")
+_UNFINISHED_NUMBER = re.compile(r"[<>]|[<>+-]?\d+([.,]|([.,]\d+)?[eE][+-]?)")
+
+
+def check(grid: Grid, closed: bool) -> None:
+    """`closed` says that the last cell ends with its quotation mark, and so is whole."""
+    numbers = grid.rows.tail(_ROWS_COMPARED).to_list()
+    rows = [
+        [(cell or "").strip() for cell in row[: grid.widths.get(number, len(row))]]
+        for number, row in zip(numbers, grid.cells.tail(_ROWS_COMPARED).rows(), strict=True)
+    ]
+    earlier = [row for row in rows[:-1] if any(_sort(cell) == "number" for cell in row)]
+    if not earlier or not any(last := rows[-1]):
+        return
+    width = Counter(map(len, reversed(earlier))).most_common(1)[0][0]
+    above = [row for row in earlier if len(row) == width]
+    if len(last) > width or not _starts_like(last, above):
+        return
+    if len(last) < width:
+        cut = len(earlier[-1]) >= width and not any(
+            len(row) == len(last) and _starts_like(row, above) for row in earlier
+        )
+    else:
+        used = set(grid.cells.to_series(width - 1)[:-1].slice(1).drop_nulls().unique().str.strip_chars())
+        cut = not closed and _is_stump(last[-1], [row[-1] for row in above], used)
+    if cut:
+        raise UnreadableError(
+            f"the file seems cut short or partly copied: line {numbers[-1]} stops at {quoted(last[-1] or last[-2])}"
+            " with no line end. Copy it again; if that line is whole, press Enter after it and save the file."
+        )
+
+
+def _sort(cell: str) -> str:
+    return "number" if re.match(r"[<>+-]?[.,]?\d", cell) else "text" if cell else "empty"
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d", "0", cell)
+
+
+def _starts_like(last: Row, above: list[Row]) -> bool:
+    """A footer does not."""
+    if len(last) == 1:
+        return any(_shape(row[0]).startswith(_shape(last[0])) for row in above)
+    alike = [_sort(cell) in {_sort(row[n]) for row in above} for n, cell in enumerate(last[:-1])]
+    return alike[0] and alike.count(False) <= len(alike) // 3
+
+
+def _is_stump(cell: str, above: list[str], used: set[str]) -> bool:
+    if not cell:
+        return len(above) > 1 and all(above)
+    if cell in used:
+        return False
+    numbers = [match for text in above if (match := _NUMBER.fullmatch(text))]
+    if numbers and _UNFINISHED_NUMBER.fullmatch(cell):
+        return True
+    if numbers and (number := _NUMBER.fullmatch(cell)):
+        return len(numbers) >= _ROWS_FOR_A_HABIT and _is_short_number(number, numbers)
+    shapes = {_shape(text) for text in above}
+    if _sort(cell) == "number" and len(shapes) == 1 and _shape(cell) not in shapes:  # such as a date
+        return shapes.pop().startswith(_shape(cell))
+    return any(text.startswith(cell) for text in used)
+
+
+def _is_short_number(number: re.Match[str], above: list[re.Match[str]]) -> bool:
+    if number[2]:
+        return all(len(other[2] or "") > len(number[2]) for other in above)
+    if all(other[2] or len(other[1] or "") > len(number[1] or "") for other in above):
+        return True
+    shorter = not number[1] and all(len(other[0]) > len(number[0]) for other in above)
+    return shorter and any(other[0].startswith(number[0]) for other in above)

@@ -1,0 +1,87 @@
+"""OpenDocument spreadsheets. Read here, since their repeat counts must be checked before they are carried out."""
+
+import re
+from collections.abc import Iterator
+from typing import IO
+from xml.etree.ElementTree import Element, iterparse
+from zipfile import ZipFile
+
+from labmu.intake.formats import foreign, limits
+from labmu.intake.formats.sheets import Sheet, moment_text, number_text
+from labmu.intake.grid import Grid
+
+_OFFICE, _TABLE, _TEXT, _STYLE = (
+    f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("office", "table", "text", "style")
+)
+_CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_DURATION = re.compile(r"PT(\d+)H(\d+)M(\d+)(?:\.\d+)?S")
+
+
+def from_archive(archive: ZipFile) -> list[Grid]:
+    manifest = "META-INF/manifest.xml"
+    if "encrypted-package" in archive.namelist() or (
+        manifest in archive.namelist() and b"encryption-data" in archive.read(manifest)
+    ):
+        raise foreign.refusal("a password-protected workbook")
+    with archive.open("content.xml") as xml:
+        return grids(xml)
+
+
+def grids(xml: IO[bytes]) -> list[Grid]:
+    found, hidden, sheet, row = [], set(), Sheet(None), 0
+    for event, element in iterparse(xml, ("start", "end")):
+        if event == "start":
+            if element.tag == f"{_TABLE}table":
+                sheet, row = Sheet(element.get(f"{_TABLE}name"), element.get(f"{_TABLE}style-name") in hidden), 0
+        elif element.tag == f"{_TABLE}table-row":
+            row += _read_row(element, sheet, row)
+            element.clear()
+        elif element.tag == f"{_TABLE}table" and element.find(f"{_TABLE}table-source") is None and sheet.name:
+            found.append(sheet.grid())  # not the saved copy of a linked file's sheet
+        elif element.tag == f"{_STYLE}style" and element.find(f"*[@{_TABLE}display='false']") is not None:
+            hidden.add(element.get(f"{_STYLE}name"))
+    return found
+
+
+def _read_row(element: Element, sheet: Sheet, row: int) -> int:
+    """Returns how many rows the element stands for. Empty ones may repeat to the sheet's edge at no cost."""
+    height, column = _count(element, "number-rows-repeated"), 0
+    for cell in element:
+        width = _count(cell, "number-columns-repeated")
+        if cell.tag == f"{_TABLE}table-cell" and (text := _cell_text(cell)):
+            sheet.reserve(row + height, column + width)
+            for across in range(column, column + width):
+                sheet.columns.setdefault(across, {}).update(dict.fromkeys(range(row, row + height), text))
+            if (spanned := _count(cell, "number-rows-spanned")) > 1:
+                sheet.merges.append((column, row, row + spanned - 1))
+        column += width
+    return height
+
+
+def _count(element: Element, attribute: str) -> int:
+    return max(1, int(element.get(_TABLE + attribute, 1)))
+
+
+def _cell_text(cell: Element) -> str:
+    kind = cell.get(_CALC_TYPE) or cell.get(f"{_OFFICE}value-type")
+    shown = "\n".join("".join(_pieces(paragraph)) for paragraph in cell.iterfind(f"{_TEXT}p"))
+    if kind in ("float", "currency", "percentage") and not re.fullmatch(r"#[A-Z].*|Err:\d+", shown):
+        return number_text(float(cell.attrib[f"{_OFFICE}value"]), kind == "percentage")
+    if kind == "date":
+        return moment_text(cell.attrib[f"{_OFFICE}date-value"])
+    if kind == "time" and (time := _DURATION.fullmatch(cell.get(f"{_OFFICE}time-value", ""))):
+        return ":".join(part.zfill(2) for part in time.groups())
+    if kind == "boolean":
+        return cell.get(f"{_OFFICE}boolean-value", shown)
+    uncalculated = kind is None and cell.find(f"{_TEXT}p") is None
+    return shown or cell.get(f"{_TABLE}formula" if uncalculated else f"{_OFFICE}string-value", "")
+
+
+def _pieces(element: Element) -> Iterator[str]:
+    yield element.text or ""
+    for child in element:
+        if child.tag in (f"{_TEXT}s", f"{_TEXT}tab", f"{_TEXT}line-break"):
+            yield " " * min(int(child.get(f"{_TEXT}c", 1)), limits.MAX_COLUMNS)
+        elif child.tag != f"{_OFFICE}annotation":
+            yield from _pieces(child)
+        yield child.tail or ""

@@ -1,0 +1,85 @@
+"""What all spreadsheet formats share: how a typed cell becomes text, and what a merged cell means."""
+
+import re
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+
+import polars as pl
+
+from labmu.intake.formats import limits
+from labmu.intake.grid import TYPED, Grid
+
+Merge = tuple[int, int, int]  # column, first row and last row, counted from 0
+
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+_DATA = rf"(?i)^[\s{TYPED}+-]*(\d|[<>]|n\.? ?[dn]\.?$)"
+_NUMBER = re.compile(rf"[\s{TYPED}<>+-]*\d+([.,]\d+)?([eE][+-]?\d+)?%?")
+
+
+@dataclass
+class Sheet:
+    """Collects cells one by one. Rows and columns count from 0."""
+
+    name: str | None
+    hidden: bool = False
+    merges: list[Merge] = field(default_factory=list)
+    columns: dict[int, dict[int, str]] = field(default_factory=dict)
+    height: int = 0
+    width: int = 0
+
+    def reserve(self, height: int, width: int) -> None:
+        if height > self.height or width > self.width:
+            self.height, self.width = max(self.height, height), max(self.width, width)
+            limits.check_extent(self.name, self.height, self.width)
+
+    def put(self, row: int, column: int, text: str | None) -> None:
+        if text:
+            self.reserve(row + 1, column + 1)
+            self.columns.setdefault(column, {})[row] = text
+
+    def grid(self) -> Grid:
+        columns = {}
+        for index in range(self.width):
+            cells = self.columns.get(index, {})
+            column = pl.repeat(None, self.height, dtype=pl.String, eager=True)
+            columns[str(index)] = column.scatter(list(cells), list(cells.values())) if cells else column
+        return sheet_grid(pl.DataFrame(columns), self.name, self.hidden, self.merges)
+
+
+def sheet_grid(cells: pl.DataFrame, name: str | None, hidden: bool, merges: list[Merge]) -> Grid:
+    notes = (f"sheet {name}{' (hidden)' * hidden}",) if name else ()
+    return _filled_down(Grid(cells, pl.int_range(1, cells.height + 1, eager=True), name, notes=notes), merges)
+
+
+def number_text(value: float, percent: bool = False) -> str:
+    """With all its digits. A percent cell that holds 0.95 reads 95%."""
+    text = f"{Decimal(repr(value)).scaleb(2):f}%" if percent else repr(value).removesuffix(".0")
+    return TYPED + text if "." in text else text
+
+
+def moment_text(iso: str) -> str:
+    """A time of day alone is kept on the calendar's day 0."""
+    return re.sub(r"^1899-12-3[01] ", "", iso.replace("T", " ").removesuffix(".000")).removesuffix(" 00:00:00")
+
+
+def is_percent(number_format: str) -> bool:
+    return "%" in _LITERALS.sub("", number_format)
+
+
+def _filled_down(grid: Grid, merges: list[Merge]) -> Grid:
+    """A date or name merged over several rows of results belongs to each. A result must not be counted twice,
+    so a number is repeated only where it labels data further right, as a batch number does."""
+    if not merges or grid.cells.is_empty():
+        return grid
+    data = grid.cells.select(pl.all().str.contains(_DATA).fill_null(False))
+    rightmost = data.select(pl.max_horizontal(pl.col(name) * n for n, name in enumerate(data.columns, 1))).to_series()
+    reach, columns = rightmost.to_list(), grid.cells.get_columns()
+    copies: dict[int, dict[int, str]] = {}
+    for column, first, last in merges:
+        if column < len(columns) and first < len(reach) and (text := columns[column][first]):
+            beyond = column + 1 if _NUMBER.fullmatch(text) else 0
+            rows = (row for row in range(first + 1, min(last + 1, len(reach))) if reach[row] > beyond)
+            copies.setdefault(column, {}).update(dict.fromkeys(rows, text))
+    changed = [columns[n].clone().scatter(list(own), list(own.values())) for n, own in copies.items() if own]
+    notes = ("a cell merged over several rows counts for each of them",) * bool(changed)
+    return replace(grid, cells=grid.cells.with_columns(changed), notes=grid.notes + notes)

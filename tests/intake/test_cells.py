@@ -63,7 +63,7 @@ def test_cells_are_understood(second_row, kind, cells, expected):
         *(("qc", "value", text, "too large") for text in ("1e200", "-1e999", "<1e200")),
         *(("qc", "value", text, "too small") for text in ("1e-200", "1e-999")),
         *(("qc", "date", text, "exists") for text in ("2025-02-29", "2025-03-01 25:00")),
-        *(("qc", "date", text, "not a date") for text in ("yesterday", "450", "Jan 2025", "14:05", "2025.01")),
+        *(("qc", "date", text, "not a date") for text in ("yesterday", "450", "Jan 2025", "14:05", "2025.01", "2025²")),
         ("qc", "date", "0001-01-01T00:00+05:00", "between the years"),
         *(("qc", column, "", "empty") for column in ("date", "method", "analyte", "material", "unit")),
         ("pt", "assigned_value", "", "empty"),

@@ -1,9 +1,10 @@
+import io
 import random
 
 import pytest
+import xlsxwriter
 
 from intake.columns_of_text import read_columns
-from labmu.intake.grid import TYPED
 
 COMMA = 'reading.decimal_mark = ","'
 
@@ -56,11 +57,23 @@ def test_censored_results():
         (["1,234", "1,250"], {"toml": COMMA}, [1.234, 1.25]),
         (["1.234", "987"], {"toml": COMMA}, [1234, 987]),
         (["1.234", "0.5"], {"toml": COMMA}, [1.234, 0.5]),
-        ([f"{TYPED}1.234", "1,25", "1,234"], {}, [1.234, 1.25, 1.234]),
+        (["1,234", "1,250"], {"kind": "blanks", "loq": ["0.5", "0.5"], "toml": COMMA}, [1.234, 1.25]),
     ],
 )
 def test_the_decimal_mark_is_settled(texts, more, expected):
     assert values(texts, **more) == expected
+
+
+def test_a_spreadsheets_own_numbers_stand_beside_decimal_commas(reading):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["date", "method", "analyte", "material", "unit", "value"])
+        for row, value in enumerate([1.234, "1,25", "1,234"], 1):
+            sheet.write_row(row, 0, [45733.5, "M", "Pb", 1.5, "mg/L", value])
+    rows = reading(content.getvalue()).tables["qc"]
+    assert rows["value"].to_list() == [1.234, 1.25, 1.234]
+    assert (str(rows["date"][0]), rows["material"][0]) == ("2025-03-17 12:00:00", "1.5")
 
 
 @pytest.mark.parametrize(("text", "separator"), [("1.234", ";"), ("1,234", "\t"), ("1,234", ","), ("<1.000", ";")])

@@ -11,7 +11,7 @@ from labmu.intake.grid import UnreadableError
 from labmu.intake.layout import Table
 from labmu.intake.values import date_order, moments
 from labmu.intake.values.distinct import Parsed, attempt, example, looked_up
-from labmu.intake.values.moments import ANY, YEAR_FIRST, Written
+from labmu.intake.values.moments import ANY, Written
 from labmu.intake.values.words import is_empty
 
 _OPEN = "does not show its order of day and month. Write it like the others, or set date_order"
@@ -54,12 +54,12 @@ def _order(dates: Mapping[str, Written], context: Context, shown: date_order.Exa
 
 
 def _written(texts: list[str], pattern: str | None, context: Context) -> tuple[Mapping[str, Written], dict[str, str]]:
-    zone, year_first = ZoneInfo(context.settings.lab.timezone), context.dialect.date_order == YEAR_FIRST
+    zone = ZoneInfo(context.settings.lab.timezone)
     if pattern:
         dates, faults = attempt(texts, lambda text: moments.formatted(text, pattern, zone))
     else:
         decimal_years = any(map(_DECIMAL_YEAR.fullmatch, texts))
-        dates, faults = attempt(texts, lambda text: moments.written(text, zone, year_first, decimal_years))
+        dates, faults = attempt(texts, lambda text: moments.written(text, zone, decimal_years))
     return dates, {text: cause for text, cause in faults.items() if not is_empty(text)}
 
 

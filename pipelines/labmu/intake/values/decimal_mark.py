@@ -60,7 +60,11 @@ def _mark(own: Survey, columns: Sequence[Survey], table: Table, context: Context
     if context.separator == "," and not own.two_ways[","] and not any(each.votes[","] for each in columns):
         return ".", "as the file is comma-separated"
     if len(sum((each.votes for each in columns), Counter[str]())) == 1:
-        return _shown(next(each for each in columns if each.votes), table)
+        mark, why = _shown(next(each for each in columns if each.votes), table)
+        # Another column alone does not make thousands of what the setting or the separator takes for decimals.
+        doubted = context.dialect.decimal_mark == _OTHER[mark] or (context.separator == "," == mark)
+        if not (doubted and own.two_ways[_OTHER[mark]]):
+            return mark, why
     return context.dialect.decimal_mark, "as decimal_mark says"
 
 

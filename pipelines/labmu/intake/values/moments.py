@@ -38,7 +38,7 @@ class Written:
     form: str = ""  # told to the user, if it is one that people do not write
 
 
-def written(text: str, zone: ZoneInfo, year_first: bool, decimal_years: bool) -> Written:
+def written(text: str, zone: ZoneInfo, decimal_years: bool) -> Written:
     """`decimal_years`: the column holds such, so 1975.9 is one too and not September."""
     if _ISO.fullmatch(text):
         return Written({ANY: _iso(text, zone)})
@@ -50,7 +50,7 @@ def written(text: str, zone: ZoneInfo, year_first: bool, decimal_years: bool) ->
         return Written({ANY: _decimal_year(found)}, form="decimal years")
     text, clock = clock_times.split(text)
     fields, month = _fields(text)
-    days = {ANY: _named(fields, month, year_first)} if month else _numbered(fields)
+    days = {ANY: _named(fields, month)} if month else _numbered(fields)
     readings = {order: clock.on(day, zone) for order, day in _existing(days).items()}
     separator = re.search(r"\d ?([./-])|\d{6}", text)
     return Written(readings, () if ANY in days else fields, (separator[1] or "-") if separator else " ")
@@ -83,7 +83,7 @@ def _local(found: datetime, zone: ZoneInfo) -> datetime:
 
 
 def _folded(text: str) -> str:
-    if len(text) > 100:
+    if len(text) > 100 or re.search("[¹²³⁰-₉]", text):  # a footnote's mark must not become a digit
         raise CellError(NOT_A_DATE)
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", plain(text)) if not unicodedata.combining(c))
@@ -120,9 +120,9 @@ def _fields(text: str) -> tuple[tuple[str, ...], int | None]:
     return tuple(numbers), MONTHS[months[-1]] if months else None
 
 
-def _named(fields: tuple[str, ...], month: int, year_first: bool) -> Day:
+def _named(fields: tuple[str, ...], month: int) -> Day:
     first, last = fields
-    day, year = (last, first) if len(first) == 4 or (year_first and len(first) == 2 >= len(last)) else fields
+    day, year = (last, first) if len(first) == 4 else fields
     if len(day) > 2:
         raise CellError(NOT_A_DATE)
     return _year(year), month, int(day)

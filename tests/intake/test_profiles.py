@@ -247,6 +247,12 @@ def test_a_starting_profile_reads_an_unreadable_file_once_filled_in(text, date, 
     assert rows(reading(text, more + profile), "qc", "value") == [(-1.25,), (-1.5,)]
 
 
+def test_a_starting_profile_does_not_spoil_a_file_that_needs_none():
+    text = "Method: M,,\nMaterial: C,,\nDate,Pb (mg/L),Cd (mg/L)\n2024-03-05,1,2\n"
+    profile = starting_profile(text.encode(), "inbox/qc/a.csv", KINDS["qc"], settings_with())
+    assert sorted(rows(reading(text, profile), "qc", "analyte", "value")) == [("Cd", 2), ("Pb", 1)]
+
+
 def test_the_manuals_examples_work_and_it_names_every_key():
     page = (Path(__file__).parents[2] / "docs/profiles.md").read_text(encoding="utf-8")
     profiles, files = (re.findall(f"```{language}\n(.*?)```", page, re.DOTALL) for language in ("toml", "csv"))

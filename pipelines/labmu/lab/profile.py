@@ -171,7 +171,8 @@ class Profile(Dialect, Fields):
     @property
     def lays_out(self) -> bool:
         """False if it only says how to read dates, numbers and text, and leaves the layout to be detected."""
-        return bool(self.model_fields_set - {*Dialect.model_fields, "description", "files", "headers", "sheets"})
+        neutral = {*Dialect.model_fields, "description", "files", "headers", "sheets"}
+        return any(getattr(self, name) for name in self.model_fields_set - neutral)
 
     def dialect_over(self, general: Dialect) -> Dialect:
         own = {name: value for name in Dialect.model_fields if (value := getattr(self, name)) is not None}

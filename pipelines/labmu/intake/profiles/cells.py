@@ -1,8 +1,6 @@
 """The text that a profile's sources, constants and maps give for each row."""
 
-import re
 from collections.abc import Callable, Mapping
-from datetime import datetime, timedelta
 from fnmatch import fnmatchcase
 
 import polars as pl
@@ -81,16 +79,6 @@ def fits(text: str, patterns: list[str]) -> bool:
 def matching(texts: pl.Series, patterns: list[str]) -> pl.Series:
     texts = texts.fill_null("")
     return texts.is_in([text for text in texts.unique() if fits(text, patterns)])
-
-
-def from_decimal_year(text: str) -> str:
-    """`1975.884` or `75.884` as the ISO date on which that share of the year has passed. Other text stays."""
-    found = re.fullmatch(r"(\d\d|19\d\d|2[01]\d\d)(?:[.,](\d*))?", plain(text).strip(), re.ASCII)
-    if not found:
-        return text
-    year = datetime.strptime(found[1], "%y" if len(found[1]) == 2 else "%Y")
-    days = (year.replace(year=year.year + 1) - year).days
-    return (year + timedelta(days=min(int(days * float(f"0.{found[2] or 0}")), days - 1))).date().isoformat()
 
 
 def _filled(texts: pl.Series) -> pl.Expr:

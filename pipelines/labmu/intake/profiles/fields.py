@@ -11,7 +11,7 @@ from labmu.intake.profiles import cells
 from labmu.intake.profiles.sheet import Sheet
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.names import key
-from labmu.lab.profile import DECIMAL_YEAR, Profile, Qualifier, Route, Source
+from labmu.lab.profile import Profile, Qualifier, Route, Source
 
 Sources = Mapping[str, Source | str]  # by column; a text is a constant
 
@@ -38,8 +38,6 @@ def table(sheet: Sheet, place: str | None, profile: Profile, route: Route) -> Ta
         if name in texts:
             texts[name] = cells.mapped(texts[name], changes)
     formats = {"date": profile.date_format} if profile.date_format and "date" in texts else {}
-    if formats.get("date") == DECIMAL_YEAR:
-        texts["date"], formats = cells.each_text(texts["date"], cells.from_decimal_year), {}
     broken: dict[int, str] = {}
     if profile.qualifier and kind.results and kind.results[-1] in texts:
         broken = _unknown_flags(sheet, profile.qualifier)

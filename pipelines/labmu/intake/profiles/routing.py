@@ -1,7 +1,6 @@
 """Where each row of a sheet goes: to the routes that take it, or among the skipped or the refused."""
 
 from collections import Counter
-from dataclasses import replace
 
 import polars as pl
 
@@ -37,7 +36,7 @@ def _routed(whole: Sheet, grid: Grid, kind: Kind, chosen: ProfileFile) -> list[T
     sheet = whole.only(_holds_data(whole))
     skipped = len(whole.rows) - len(sheet.rows)
     notes = [f"the header is row {sheet.header_row}" if sheet.header_row else f"data start in row {profile.first_row}"]
-    broken = _ragged(grid, sheet)
+    broken = _ragged(grid, sheet) | {row: cause for row, cause in grid.broken.items() if row in sheet.rows}
     broken = _unknown_types(sheet, profile) | broken
     sheet = sheet.only(~sheet.rows.is_in(list(broken)))
     found: list[Table] = []

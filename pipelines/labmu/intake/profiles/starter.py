@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from glob import escape
 from pathlib import PurePosixPath
 
-from labmu.intake import formats
+from labmu.intake import formats, layout
 from labmu.intake.context import Context
 from labmu.intake.grid import Grid, UnreadableError, plain
 from labmu.intake.layout.headers import recognise
@@ -49,17 +49,31 @@ def starting_profile(content: bytes, path: str, kind: Kind, settings: Settings) 
     if found.chosen and found.chosen.shipped:
         return "\n".join([*lines, *_extension(found.chosen), ""])
     grid = max(found.grids, key=lambda each: len(each.rows), default=None)
-    if grid and grid.place is None and (spaced := _split_at_spaces(content, found.context, grid)):
+    detected = grid is not None and _is_detected(grid, kind, found.context)
+    if grid and not detected and grid.place is None and (spaced := _split_at_spaces(content, found.context, grid)):
         grid = spaced
         lines.append('separator = " "')
     if grid and grid.place and len(found.grids) > 1:
         lines.append(f"# sheets = [{_text(escape(grid.place))}]  # without this line, every sheet")
-    rows = _top(grid) if grid else {}
+    described = "\n".join(_layout(_top(grid) if grid else {}, kind))
+    if detected:  # half a description would spoil a layout that is read well without one
+        remark = "# The layout is detected without the lines below. To change it, use all of them that apply."
+        described = "\n".join(["", remark, re.sub(r"(?m)^(?=[^#\n])", "# ", described)])
+    return "\n".join([*lines, _DIALECT, described, _ROUTES, ""])
+
+
+def _is_detected(grid: Grid, kind: Kind, context: Context) -> bool:
+    try:
+        return bool(layout.tables(grid, kind, context))
+    except UnreadableError:
+        return False
+
+
+def _layout(rows: dict[int, list[str]], kind: Kind) -> Iterator[str]:
     header, first = _header_and_first(rows)
     if header or first:
-        lines.append(f"header_row = {header}" if header else f"first_row = {first}  # there is no header")
-    columns = _columns(rows.get(header or 0, []), rows.get(first or 0, []), kind)
-    return "\n".join([*lines, _DIALECT, *columns, _ROUTES, ""])
+        yield f"\nheader_row = {header}" if header else f"\nfirst_row = {first}  # there is no header"
+    yield from _columns(rows.get(header or 0, []), rows.get(first or 0, []), kind)
 
 
 def _text(text: str) -> str:

@@ -6,6 +6,7 @@ from labmu.intake.grid import Grid, plain, quoted
 from labmu.intake.layout import naming, side_columns, wide
 from labmu.intake.layout.blocks import Block
 from labmu.intake.layout.certificate import certificates
+from labmu.intake.layout.headers import is_unit, recognise
 from labmu.intake.layout.ragged import ragged
 from labmu.intake.layout.table import Table
 from labmu.intake.units import parse_unit
@@ -43,6 +44,7 @@ class Assembly:
             self.notes.append(f"columns ignored: {', '.join(ignored)}")
         needed = [index for name, index in self.chosen.items() if name in self.kind.required]
         self.broken |= ragged(self.grid, self.header, self.cells, self.rows, needed) | self.block.broken
+        self.broken |= {row: cause for row, cause in self.grid.broken.items() if row in self.rows}
         table = self._wide_table(columns) if columns else self._table(pl.DataFrame(self.named), self.rows)
         return [table, *certificates(self.block.stated, table, columns)] if self.kind.name == "qc" else [table]
 
@@ -89,9 +91,11 @@ class Assembly:
                     continue
                 self.named[name] = self._constant(statement.checked())
                 self.notes.append(f"{name} is {quoted(statement.text)}, from row {statement.line.number}")
-        above = self.block.stated.get("analyte")
-        if above and above.heading.unit and "unit" not in self.named:
-            self.named["unit"] = self._constant(above.heading.unit)
+        if (above := self.block.stated.get("analyte")) and "analyte" not in self.chosen:
+            heading = recognise(above.text, self.kind)  # `Analyte: Pb (µg/L)`
+            if heading.unit and is_unit(heading.unit):
+                self.named["analyte"] = self._constant(heading.name)
+                self._agree("unit", heading.unit)
 
     def _result_columns(self) -> list[wide.ResultColumn]:
         """Empty for a table with one result to a row."""

@@ -140,8 +140,8 @@ class Parting:
         if self._empty:
             self.skipped.setdefault("empty", []).extend(self._empty)
             self._empty = []
-        if stop > index:
-            return self._results(index, stop)
+        if stop > index or line.number in self.grid.broken:
+            return self._results(index, max(stop, index + 1))
         if again := self._header(line):
             self._skip(line, "a further header")
             return self._open(again, index + 1)

@@ -49,6 +49,8 @@ def stated(lines: Sequence[Line], kind: Kind) -> dict[str, Statement]:
 def label(text: str, kind: Kind) -> Heading | None:
     """The heading, if the text names something that can hold for a whole table."""
     text = text.strip("#: ")
+    if ":" in text or re.search(r"(?<![kK ])=|[^kK] =|^k ?=", text):  # a label with its value
+        return None
     heading = recognise(text, kind)
     if heading.column in _NAMES or (heading.column == "date" and (kind.name == "pt" or heading.rank == 1)):
         return heading

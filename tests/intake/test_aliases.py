@@ -14,8 +14,8 @@ units."mg/kg" = ["ppm"]
 def test_aliases_and_look_alikes_give_one_name():
     rows, _ = read_columns(
         toml=ALIASES,
-        method=["ICPMS", "icp–ms", "ICP\u200b-MS"],
-        analyte=["Cobalt", "\ufeffCo\xa0", "CO"],
+        method=["\x1b[32mICPMS\x1b[0m", "icp–ms", "ICP\u200b-MS"],
+        analyte=["Ｃobalt", "\ufeffCo\xa0", "CO"],
         material=["crm\xa07", "CRM‑7", "CRM-\xad7"],
         unit=["ppm", "PPM", "mg/kg"],
     )

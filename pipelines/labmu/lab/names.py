@@ -4,13 +4,17 @@ import hashlib
 import re
 import unicodedata
 
-_INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u034f\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]")
-_DASHES = re.compile("[\u2010-\u2015\u2212\ufe58\ufe63\uff0d]")
+_INVISIBLE = re.compile(
+    r"\x1b\[[0-9;]*m|"  # a terminal's colour code
+    "[\x00-\x08\x0e-\x1b\x7f\xad\u034f\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufe00-\ufe0f\ufeff]"
+)
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LOOK_ALIKES = _FULL_WIDTH | dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFE58, 0xFE63], ord("-"))
 
 
 def tidy(name: str) -> str:
     """Without stray spaces or invisible characters, and with plain dashes. Analytes match on this: Co ≠ CO."""
-    return " ".join(unicodedata.normalize("NFC", _DASHES.sub("-", _INVISIBLE.sub("", name))).split())
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", name).translate(_LOOK_ALIKES)).split())
 
 
 def key(name: str) -> str:

@@ -164,3 +164,15 @@ def test_a_missing_method_says_how_to_give_it():
 )
 def test_header_names(text, column):
     assert label(text, {}).column == column
+
+
+def test_titles_under_one_header():
+    lead = [["Lead (mg/l)"], [5, 1.5], [6, 1.25], ["Assigned value", 1.4]]
+    zinc = [["Zinc (mg/l)"], [7, 90], ["Assigned value", 100]]
+    assert figures(taken([*FACTS, ["Lab", "Result"], *lead, *zinc], code="7")) == [("Zinc", 90, 100)]
+
+
+def test_analytes_named_like_labels():
+    names = ["C18:1", "K", "N", "Sr", "U"]
+    rows = [*FACTS, ["Analyte", "Unit", "Result", "x_pt"], *([name, "mg/l", 5.5, 5] for name in names)]
+    assert figures(taken(rows)) == [(name, 5.5, 5) for name in names]

@@ -4,10 +4,11 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 LINES_PER_PAGE = 10_000
+ILLEGIBLE = "\ufffd"  # marks text that is printed over other text, as a spreadsheet's clipped cells are
 Drawn = dict[str, Any]  # a character or an edge, as pdfplumber has it
 
 _RESULT = re.compile(
@@ -63,7 +64,7 @@ def is_level(char: Drawn) -> bool:
 
 def lines(chars: list[Drawn], edges: list[Drawn], page: int, height: float) -> list[Line]:
     glyphs = _glyphs(chars)
-    for neighbours in (zip(glyphs, glyphs[1:], strict=False), zip(glyphs[::-1], glyphs[-2::-1], strict=False)):
+    for neighbours in (pairwise(glyphs), pairwise(reversed(glyphs))):
         for base, glyph in neighbours:
             _join_script(base, glyph)
     groups: list[list[_Glyph]] = []
@@ -118,6 +119,8 @@ def _pieces(glyphs: list[_Glyph], rules: list[float]) -> tuple[Piece, ...]:
             runs.append([])
         elif glyph.left - last.right > 0.15 * glyph.size:
             runs[-1].append(_Glyph(" ", last.right, glyph.left, glyph.middle, glyph.size, False))
+        elif glyph.text.isalnum() and last.text.isalnum() and glyph.left < last.left + 0.4 * (last.right - last.left):
+            glyph.text += ILLEGIBLE
         runs[-1].append(glyph)
         space = 0.0
     pieces = [Piece(text, run[0].left, run[-1].right) for run in runs if (text := _text(run))]

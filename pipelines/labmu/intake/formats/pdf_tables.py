@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from labmu.intake.formats.pdf_lines import Line, Piece
 
@@ -24,13 +24,18 @@ class _Table:
     def fits(self, line: Line) -> bool:
         found = [self.under(piece) for piece in line.pieces]
         taken = [index for each in found for index in each]
-        return all(len(each) < 2 for each in found) and len(taken) == len(set(taken))
+        bridged = [each for each in found if len(each) > 1]
+        return len(taken) == len(set(taken)) and all(line.has_result and self._one_column(each) for each in bridged)
+
+    def _one_column(self, strips: list[int]) -> bool:
+        """A long number may reach from the shorter ones above it to their header."""
+        return all(sum(self.under(piece)[0] in strips for piece in line.pieces) < 2 for line in self.lines)
 
     def add(self, line: Line) -> None:
         self.lines.append(line)
         for piece in line.pieces:
-            left, right = self.strips.pop(found[0]) if (found := self.under(piece)) else (piece.left, piece.right)
-            self.strips = sorted([*self.strips, (min(left, piece.left), max(right, piece.right))])
+            joined = [(piece.left, piece.right), *(self.strips.pop(index) for index in self.under(piece)[::-1])]
+            self.strips = sorted([*self.strips, (min(each[0] for each in joined), max(each[1] for each in joined))])
 
 
 def rows(lines: list[Line]) -> list[Row]:
@@ -65,7 +70,8 @@ def _starts_table(line: Line, previous: Line, table: _Table | None) -> bool:
         return True
     if not any(each.has_result for each in table.lines):
         return not (previous is table.lines[-1] or _close(previous, line))
-    return len(line.pieces) >= len(table.strips) or not (previous is table.lines[-1] or _close(previous, line))
+    full = len(line.pieces) >= max(len(each.pieces) for each in table.lines)
+    return full or not (previous is table.lines[-1] or _close(previous, line))
 
 
 def _started(lines: list[Line], index: int, earlier: _Table) -> _Table:
@@ -94,7 +100,7 @@ def _fill(found: dict[int, list[str]], table: _Table, span: list[Line], taken: s
         or (line.row not in taken and len(line.pieces) == 1 and len(table.under(line.pieces[0])) == 1)
     ]
     groups = [group for group in _grouped(fitting) if any(line.row in own for line in group)]
-    columns = _columns(table, groups[0])
+    columns = _columns(table, [*takewhile(lambda line: not line.has_result, table.lines), *groups[0]])
     width = max(columns) + 1
     for group in groups:
         cells = [""] * width
@@ -113,13 +119,19 @@ def _fill(found: dict[int, list[str]], table: _Table, span: list[Line], taken: s
 def _columns(table: _Table, header: list[Line]) -> list[int]:
     """The column of each strip. A name on the left and its numbers on the right are two strips of one column."""
     named = {table.under(piece)[0] for line in header for piece in line.pieces}
-    used = {table.under(piece)[0] for line in table.lines if line not in header for piece in line.pieces}
-    columns, paired = [0], False
-    for index in range(1, len(table.strips)):
-        pair = {index - 1, index}
-        paired = not paired and bool(pair & (named - used)) and bool(pair & (used - named))
-        columns.append(columns[-1] + (not paired))
-    return columns
+    rows = [{table.under(piece)[0] for piece in line.pieces} for line in table.lines if line.has_result]
+    used = set().union(*rows)
+    owners = list(range(len(table.strips)))
+    for strip in sorted(used - named):
+        free = [
+            other
+            for other in (strip - 1, strip + 1)
+            if other in named and not any(strip in row and other in {owners[i] for i in row} for row in rows)
+        ]
+        free = [other for other in free if other not in used][:1] or free
+        if len(free) == 1:
+            owners[strip] = free[0]
+    return [sorted(set(owners)).index(owner) for owner in owners]
 
 
 def _grouped(lines: list[Line]) -> list[list[Line]]:

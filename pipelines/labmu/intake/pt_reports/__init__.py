@@ -9,6 +9,7 @@ import polars as pl
 
 from labmu.intake.context import Context
 from labmu.intake.formats.pdf import Document
+from labmu.intake.formats.pdf_lines import ILLEGIBLE
 from labmu.intake.grid import TYPED, Grid, UnreadableError, filled, quoted
 from labmu.intake.layout.table import Table
 from labmu.intake.profiles import Opened
@@ -21,6 +22,7 @@ from labmu.intake.pt_reports.sections import sections
 from labmu.lab.profile import Profile
 
 _EXAMPLES = {"date": "2025-03-14", "method": "your method's name", "unit": "mg/l", "analyte": "Lead"}
+_ILLEGIBLE = "the row holds text that is printed over other text, or in a font that does not name its letters"
 _MAY_BE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}")
 _DECIMAL = re.compile(r"[<>−-]?\d+([.,])\d+")
 
@@ -125,7 +127,8 @@ def _table(results: list[Result], grid: Grid, mark: str | None, skipped: int, no
         if (sign := row.pop("qualifier", "")) in ("<", ">"):
             row["value"] = sign + row.get("value", "")
         unknown = sign not in ("", "<", ">", "=") and f"the qualifier {quoted(sign)} is not known. A profile can say."
-        if fault := result.fault or unknown or scores.disagreement(row):
+        illegible = any(ILLEGIBLE in text or "(cid:" in text for text in row.values()) and _ILLEGIBLE
+        if fault := result.fault or illegible or unknown or scores.disagreement(row):
             broken[result.row] = fault
     cells = pl.DataFrame(
         {name: pl.Series([row.get(name) for row in texts], dtype=pl.String) for name in names if name != "qualifier"}

@@ -36,9 +36,8 @@ def results(section: Section, around: Mapping[str, Fact], own: Mapping[str, str]
             if "analyte" not in row and same:
                 row = {r: f for r, f in above.items() if r in _OF_ANALYTE} | row
             above = row
-        if "assigned_expanded_uncertainty" in row:
-            if coverage := section.header[columns["assigned_expanded_uncertainty"]].coverage:
-                row.setdefault("coverage_factor", Fact("coverage_factor", coverage, number))
+        if _EXPANDED in row and (coverage := section.header[columns[_EXPANDED]].coverage):
+            row.setdefault("coverage_factor", Fact("coverage_factor", coverage, number))
         for index, facts in parts:
             if index is None:
                 found.append(Result(number, _laid_over(around, row, columns), measured="value" in columns))
@@ -48,12 +47,14 @@ def results(section: Section, around: Mapping[str, Fact], own: Mapping[str, str]
                 scored = {"z": Fact("z", cells[index + 1] if z else "", number), "value": value}
                 found.append(Result(number, _laid_over(around, row | facts | scored, columns)))
     for number, cells in section.misfits:
-        first = cells[0].split("  ")[0] if not any(cells[1:]) else cells[section.key]
-        code = {"lab_code": Fact("lab_code", first, number)} if "lab_code" in columns else {}
+        leads = "lab_code" in columns and not any(each.text for each in section.header[: section.key])
+        first = next(cell for cell in cells if cell).split("  ")[0]
+        code = {"lab_code": Fact("lab_code", first, number)} if leads else {}
         found.append(Result(number, code, "the row's cells do not line up with the columns of the header"))
     return found
 
 
+_EXPANDED = "assigned_expanded_uncertainty"
 _OF_ANALYTE = {"analyte", "unit", "sample", "coverage_factor", "n_labs"} | {
     name for name in PT.names if name.startswith(("assigned", "sigma", "reproducibility"))
 }

@@ -18,10 +18,8 @@ def disagreement(cells: Mapping[str, str]) -> str | None:
     ranges = [_range(cells.get(name, "")) for name in names]
     if not all(ranges) or ranges[3][0] <= 0:
         return None
-    u = max(
-        (0.0, *_range(cells.get("assigned_standard_uncertainty", "")))
-        + tuple(each / 2 for each in _range(cells.get("assigned_expanded_uncertainty", "")))
-    )
+    standard, expanded = (_range(cells.get(f"assigned_{each}_uncertainty", "")) for each in ("standard", "expanded"))
+    u = max([0.0, *standard, *(each / 2 for each in expanded)])
     scores = [
         (value - assigned) / spread
         for value, assigned, sigma, widened in product(*ranges[1:], (0.0, u))

@@ -60,10 +60,12 @@ def sections(grid: Grid, own: Mapping[str, str]) -> tuple[list[Section], list[Fa
             _open(found, Section(number, header, [], False), between, own)
             between = []
         elif found and _is_result(found[-1], cells, own):
-            _close(found[-1], between, own)
+            _resume(found, between, own)
             between = []
-            ragged = grid.widths.get(number) != grid.widths.get(found[-1].row)
-            (found[-1].misfits if ragged or _is_loose(cells) else found[-1].body).append(rows[index])
+            ragged = number in grid.broken or grid.widths.get(number) != grid.widths.get(found[-1].row)
+            (
+                found[-1].misfits if ragged or _is_loose(cells) or _is_shifted(found[-1], cells) else found[-1].body
+            ).append(rows[index])
         else:
             between.append(rows[index])
         index += height
@@ -125,6 +127,15 @@ def _is_loose(cells: list[str]) -> bool:
     return not any(cells[1:]) and "  " in cells[0]
 
 
+def _is_shifted(section: Section, cells: list[str]) -> bool:
+    """A number under no header, beside a header over nothing."""
+    return any(
+        not section.header[here].text and is_number(cells[here]) and section.header[there].column and not cells[there]
+        for index in range(len(cells) - 1)
+        for here, there in ((index, index + 1), (index + 1, index))
+    )
+
+
 def _is_result(section: Section, cells: list[str], own: Mapping[str, str]) -> bool:
     if _is_loose(cells):
         parts = cells[0].split("  ")
@@ -137,7 +148,7 @@ def _is_result(section: Section, cells: list[str], own: Mapping[str, str]) -> bo
 
 
 def _is_statistic(text: str, own: Mapping[str, str], section: Section | None = None) -> bool:
-    if ":" in text and not text[0].isdigit():
+    if text.endswith(":") or ": " in text:  # C18:1 is an analyte
         return True
     if len(text) <= 2 and text != "σ" and (section is None or section.index("lab_code") is None or text.isupper()):
         return False  # N, S, K, U and Sr are elements, or codes
@@ -165,6 +176,16 @@ def _open(found: list[Section], new: Section, between: list[Row], own: Mapping[s
         if repeats and not finished and last.header == new.header and (last.of_scores or not new.of_scores):
             return
     found.append(new)
+
+
+def _resume(found: list[Section], between: list[Row], own: Mapping[str, str]) -> None:
+    """Under one header, a title or a statement may start the rows of another analyte or sample."""
+    last = found[-1]
+    titled_anew = last.index("analyte") is None and not last.is_wide and _title(between, own)[0] is not None
+    if titled_anew or any(fact.role not in NUMBERS for fact in _facts(between, own)):
+        _open(found, Section(last.row, last.header, [], last.of_scores), between, own)
+    else:
+        _close(last, between, own)
 
 
 def _end_of_summary(section: Section, rows: list[Row], own: Mapping[str, str]) -> int:

@@ -45,6 +45,8 @@ def rows(text, *columns, kind="qc", table=None):
         f"Method,Material,Analyte,Unit,Date\nICP,CRM,Pb,mg/L,2025-04-01\n\nDate,Value\n{DAY},1.5\n{DAY},1.5\n",
         "Sampling date,Analysed,Method,Element,Sample,Conc. [mg/l]\n" + f"2025-01-01,{DAY},ICP,Pb,CRM,1.5\n" * 2,
         f"{ABOVE}Run no,Date,Pb mg/L,Temp (°C),UCL,Mean,Comment\n" + f"1,{DAY},1.5,21,2,1.4,ok\n" * 2,
+        f"{PB}Date,mg/L\n{DAY},1.5\n{DAY},1.5\n",
+        f"{ABOVE}Date,Pb (mg/L),,Mean,1.55\n{DAY},1.5,,SD,0.1\n{DAY},1.5,,,\n",
         f"{PB}Unit: mg/L\nDate,Result 1,Result 2,Mean\n{DAY},1.5,1.5,1.5\n",
     ],
 )
@@ -152,6 +154,16 @@ def test_each_table_has_what_is_stated_above_it():
     table = f"Date,Result (mg/L)\n{DAY},1.5\n"
     text = f"{PB}{table}Mean,1.5\n\nAnalyte: Cd\n{table}Material: B\n{DAY},2\n"
     assert rows(text, "material", "analyte") == [("CRM", "Pb"), ("CRM", "Cd"), ("B", "Cd")]
+
+
+def test_units_under_the_names_may_change_further_down():
+    text = f"{ABOVE}Date,Pb\n,mg/L\n{DAY},1.5\n,µg/L\n{DAY},1500\n"
+    assert rows(text, "value", "unit") == [(1.5, "mg/L"), (1500, "µg/L")]
+
+
+def test_analytes_over_a_header_of_units():
+    text = f"{ABOVE},Pb,Cd\nDate,mg/L,µg/L\n{DAY},1.5,2.5\n"
+    assert rows(text, "analyte", "unit") == [("Pb", "mg/L"), ("Cd", "µg/L")]
 
 
 def test_time_and_qualifier_columns():

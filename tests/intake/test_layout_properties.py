@@ -57,7 +57,9 @@ def as_csv(rows, rng):
         texts = [cell.strftime(style) if isinstance(cell, datetime) else cell for cell in row]
         texts = [str(cell).replace(".", mark) if isinstance(cell, float) else cell for cell in texts]
         writer.writerow(texts + [None] * (width - len(row)))
-    return file.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+    text = file.getvalue()
+    legacy = "utf-16-be" if "ð" in text else "cp1252"  # the byte of ð is also a Baltic š, which takes a setting
+    return text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", legacy]))
 
 
 def as_xlsx(rows):

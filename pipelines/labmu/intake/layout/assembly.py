@@ -40,13 +40,21 @@ class Assembly:
         side_columns.check_one_type(self.header, self.cells)
         self._join_time()
         self._qualify(usable="value" in self.chosen)
-        if ignored := [quoted(text) for index, text in enumerate(self.header.texts) if text and index not in self.used]:
-            self.notes.append(f"columns ignored: {', '.join(ignored)}")
+        self._note_ignored()
         needed = [index for name, index in self.chosen.items() if name in self.kind.required]
         self.broken |= ragged(self.grid, self.header, self.cells, self.rows, needed) | self.block.broken
         self.broken |= {row: cause for row, cause in self.grid.broken.items() if row in self.rows}
         table = self._wide_table(columns) if columns else self._table(pl.DataFrame(self.named), self.rows)
         return [table, *certificates(self.block.stated, table, columns)] if self.kind.name == "qc" else [table]
+
+    def _note_ignored(self) -> None:
+        ignored = [
+            quoted(text) if text else f"number {index + 1} (no header)"
+            for index, text in enumerate(self.header.texts)
+            if index not in self.used and (text or self.cells.to_series(index).null_count() < len(self.rows))
+        ]
+        if ignored:
+            self.notes.append(f"columns ignored: {', '.join(ignored)}")
 
     def _prefer_stated_material(self) -> None:
         """Under `Material: CRM-7`, a column `Sample` numbers the portions."""

@@ -8,7 +8,7 @@ import polars as pl
 
 from labmu.intake.grid import Grid, UnreadableError, filled, quoted
 from labmu.intake.layout import lines
-from labmu.intake.layout.headers import recognise, words_of
+from labmu.intake.layout.headers import is_unit, recognise, words_of
 from labmu.intake.layout.lines import Header, Line
 from labmu.intake.layout.stated import Statement, is_row_of_labels, label, stated
 from labmu.lab.columns import Kind
@@ -103,6 +103,7 @@ class Parting:
 
     def _open(self, header: Header, index: int) -> int:
         """Starts a block at `index`, or after the row of units if that is one."""
+        header = header.with_names(self._above[-1] if self._above else None)
         below = lines.line_at(self.grid, index) if index < self.grid.cells.height else None
         if below and lines.is_units_row(below, header):
             self._skip(below, "units")
@@ -145,10 +146,18 @@ class Parting:
         if again := self._header(line):
             self._skip(line, "a further header")
             return self._open(again, index + 1)
+        if header.date is not None and lines.is_units_row(line, header) and self._only_units(line):
+            self._skip(line, "units")
+            self._restate(header.with_units(line), new_table=False)
+            return index + 1
         if cause := self._no_result(line, header):
             self._skip(line, cause)
             return index + 1
         return self._results(index, index + 1)
+
+    def _only_units(self, line: Line) -> bool:
+        """Among the rows, `Unit | mg/L` may also be a statement for the next table."""
+        return not label(line.first[1], self.kind) and all(is_unit(t.strip("()[]")) for t in line.filled.values())
 
     def _results(self, start: int, stop: int) -> int:
         block = self.blocks[-1]

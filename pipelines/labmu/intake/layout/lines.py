@@ -4,9 +4,11 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
-from labmu.intake.grid import Grid, plain
+from labmu.intake.grid import Grid, UnreadableError, plain, quoted
 from labmu.intake.layout.headers import Heading, folded, is_unit, recognise, vocabulary, words_of
+from labmu.intake.units import parse_unit
 from labmu.lab.columns import Kind
 
 # Loose on purpose: a row whose date cell starts like this is a result, and the date is judged later.
@@ -62,11 +64,26 @@ class Header:
         return named or {column for column, each in enumerate(self.headings) if each.name and not each.role}
 
     def with_units(self, line: Line) -> "Header":
+        bare = Header(self.number, self.without_units or self.texts, self.kind)
         texts = list(self.texts)
-        for column, unit in line.filled.items():
-            if texts[column] and column != self.date and unit.strip("()[]-– "):
-                texts[column] += f" [{_unbracketed(unit)}]"
-        return Header(self.number, tuple(texts), self.kind, self.texts)
+        for column, text in line.filled.items():
+            unit, own = _unbracketed(text), bare.headings[column].unit
+            if own and parse_unit(own).text != parse_unit(unit).text:
+                raise UnreadableError(f"row {line.number} gives the unit {quoted(unit)} to {quoted(texts[column])}")
+            if texts[column] and column != self.date and unit.strip("-– ") and not own:
+                texts[column] = f"{bare.texts[column]} [{unit}]"
+        return Header(self.number, tuple(texts), self.kind, bare.texts)
+
+    def with_names(self, above: Line | None) -> "Header":
+        """A cell that is only a unit takes its name from the cell over it, or else is the result."""
+        if self.date is None or any(each.column in measures(self.kind) for each in self.headings):
+            return self
+        units = [column for column, text in enumerate(self.texts) if "/" in text and is_unit(_unbracketed(text))]
+        texts = list(self.texts)
+        for column in units:
+            name = above.cells[column] if above and len(units) > 1 else ""
+            texts[column] = f"{name or 'Result'} [{_unbracketed(texts[column])}]"
+        return Header(self.number, tuple(texts), self.kind) if units else self
 
 
 def line_at(grid: Grid, index: int) -> Line:
@@ -96,10 +113,12 @@ def as_header(line: Line, kind: Kind) -> Header | None:
     columns = {each.column for each in header.headings} - {None}
     if columns >= set(kind.required):
         return header
-    if any(is_dated(text) or (is_number(text) and not text.isdigit()) for text in line.filled.values()):
+    run = list(takewhile(bool, cells[line.first[0] :]))  # figures may stand to the side of a chart, after a gap
+    texts = run if len(run) > 1 and header.date in range(line.first[0] + len(run)) else list(line.filled.values())
+    if any(is_dated(text) or (is_number(text) and not text.isdigit()) for text in texts):
         return None
     if "date" in columns or (len(columns) > 1 and not columns.isdisjoint(measures(kind))):
-        return None if len(columns) < 3 and any(map(is_number, line.filled.values())) else header
+        return None if len(columns) < 3 and any(map(is_number, texts)) else header
     return None
 
 

@@ -69,7 +69,7 @@ def _may_be_analyte(heading: Heading) -> bool:
     if heading.role or not any(map(str.isalpha, heading.name)) or heading.unit in ("°C", "°F"):
         return False
     tokens = re.findall(r"[^\W_]+", heading.name)
-    if heading.name in _SYMBOLS:
+    if heading.name in _SYMBOLS or folded(heading.name) in ("drymass", "dryweight"):
         return True
     if _says_something_else(heading.name) or re.search(r"(?<![\w,-])\d ?(s|sd|σ|sigma)\b", heading.name, re.I):
         return False

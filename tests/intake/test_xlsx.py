@@ -55,7 +55,7 @@ def test_a_workbook_with_no_usable_sheet_is_refused_for_the_sheet_that_has_data(
 
 
 @pytest.mark.parametrize(
-    "cells", [row("=1+1"), row("#N/A"), row(True), row(date(2025, 3, 1)), row(1, day=45000), row(1, day=time(12))]
+    "cells", [row("=1+1"), row("#REF!"), row(True), row(date(2025, 3, 1)), row(1, day=12.5), row(1, day=time(12))]
 )
 def test_a_cell_of_the_wrong_type_is_refused(reading, cells):
     found = reading(workbook(QC=[HEADER, row(1), cells]))

@@ -96,3 +96,13 @@ def test_misplaced_files_are_refused_and_stray_ones_passed_over(bench, qc):
         (bench.lab.inbox / "qc/loop").symlink_to(bench.lab.inbox / "qc")
     assert bench.run().files_read == 1
     assert bench.rows("source_file", "refusals") == ["inbox/a.csv", "inbox/controls/b.csv"]
+
+
+def test_a_file_beyond_the_size_limit_is_neither_opened_nor_archived(bench, qc, monkeypatch):
+    monkeypatch.setattr("labmu.intake.formats.limits.MAX_FILE_BYTES", 10)
+    bench.save("qc/a.csv", [qc(5)])
+    opened, read_bytes = [], Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: opened.append(path.name) or read_bytes(path))
+    bench.run()
+    assert "a.csv" not in opened
+    assert "more than the limit" in bench.rows("reason", "refusals")[0]

@@ -153,6 +153,7 @@ def test_limits_and_other_containers(grids, monkeypatch):
     for content, cause in [
         (zipped(parts | {sheet: far}), "1048576 rows and 16384 columns"),
         (zipped(parts | {sheet: b" " * 2_000_000}), "unpacks to 2 MB"),
+        (ods(repeat=10**7), "filled with copies"),
         (ods(repeat=10**9), "1000000001 rows"),
         (zipped({"word/document.xml": ""}), "a Word document"),
         (zipped({"a.csv": ""}), "archive"),

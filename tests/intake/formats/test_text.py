@@ -126,6 +126,11 @@ def test_what_is_no_table_or_too_large_is_named(grids, content, cause):
         grids(content)
 
 
+@pytest.mark.parametrize("last", ["Mean,13.25", "Printed by,OP1"])
+def test_a_footer_below_names_needs_no_line_end(cells, last):
+    assert len(cells(written([[row[n] for n in (1, 3, 0, 2)] for row in TABLE]) + last)) == 7
+
+
 def test_the_size_limit(grids, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 100)
     with pytest.raises(UnreadableError, match="more than the limit"):

@@ -10,6 +10,7 @@ Row = list[str]
 _ROWS_COMPARED = 50
 _ROWS_FOR_A_HABIT = 3
 _NUMBER = re.compile(r"[<>+-]?\d+(?:[.,](\d+))?([eE][+-]?\d+)?")
+_LABEL = re.compile(r"#|.*:|.* (by|von|par|av|af)$")
 _UNFINISHED_NUMBER = re.compile(r"[<>]|[<>+-]?\d+([.,]|([.,]\d+)?[eE][+-]?)")
 
 
@@ -54,6 +55,10 @@ def _starts_like(last: Row, above: list[Row]) -> bool:
     if len(last) == 1:
         return any(_shape(row[0]).startswith(_shape(last[0])) for row in above)
     alike = [_sort(cell) in {_sort(row[n]) for row in above} for n, cell in enumerate(last[:-1])]
+    if _sort(last[0]) == "text" and all(row[0] != last[0] for row in above):  # a new name, or a label such as Mean
+        misplaced = _sort(last[-1]) not in {"empty", *(_sort(row[len(last) - 1]) for row in above)}
+        if misplaced or not all(alike) or _LABEL.match(last[0]):
+            return False
     return alike[0] and alike.count(False) <= len(alike) // 3
 
 

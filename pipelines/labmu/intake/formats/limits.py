@@ -7,6 +7,7 @@ from labmu.intake.grid import Grid, UnreadableError
 MAX_FILE_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_CELLS = 30_000_000
+MAX_REPEATED_CELLS = 2_000_000  # filled cells of an ODS sheet that are stored as a mere count
 MAX_COLUMNS = 2000
 MAX_CELL_LENGTH = 32_767  # Excel's own
 

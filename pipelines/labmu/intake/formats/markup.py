@@ -81,7 +81,8 @@ def _html(text: str) -> Grid:
     opened, closed = (len(re.findall(rf"<{slash}table[\s>]", text, re.I)) for slash in ("", "/"))
     if not opened:
         raise foreign.refusal("a web page or XML document without a table")
-    if closed < opened or (re.search(r"<html[\s>]", text, re.I) and not re.search("</(html|body)", text, re.I)):
+    unended = re.search(r"<html[\s>]", text, re.I) and not re.search("</(html|body)", text, re.I)
+    if closed < opened or unended or text.rfind("<") > text.rfind(">"):
         raise UnreadableError("the HTML file stops before its end, so it is only partly copied. Copy it again.")
     page = _Page()
     page.feed(text)

@@ -49,9 +49,7 @@ def _read_row(element: Element, sheet: Sheet, row: int) -> int:
     for cell in element:
         width = _count(cell, "number-columns-repeated")
         if cell.tag == f"{_TABLE}table-cell" and (text := _cell_text(cell)):
-            sheet.reserve(row + height, column + width)
-            for across in range(column, column + width):
-                sheet.columns.setdefault(across, {}).update(dict.fromkeys(range(row, row + height), text))
+            sheet.fill(range(row, row + height), range(column, column + width), text)
             if (spanned := _count(cell, "number-rows-spanned")) > 1:
                 sheet.merges.append((column, row, row + spanned - 1))
         column += width

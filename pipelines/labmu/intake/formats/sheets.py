@@ -7,7 +7,7 @@ from decimal import Decimal
 import polars as pl
 
 from labmu.intake.formats import limits
-from labmu.intake.grid import TYPED, Grid
+from labmu.intake.grid import TYPED, Grid, UnreadableError
 
 Merge = tuple[int, int, int]  # column, first row and last row, counted from 0
 
@@ -26,16 +26,25 @@ class Sheet:
     columns: dict[int, dict[int, str]] = field(default_factory=dict)
     height: int = 0
     width: int = 0
+    repeated: int = 0
 
-    def reserve(self, height: int, width: int) -> None:
+    def _reserve(self, height: int, width: int) -> None:
         if height > self.height or width > self.width:
             self.height, self.width = max(self.height, height), max(self.width, width)
             limits.check_extent(self.name, self.height, self.width)
 
     def put(self, row: int, column: int, text: str | None) -> None:
         if text:
-            self.reserve(row + 1, column + 1)
+            self._reserve(row + 1, column + 1)
             self.columns.setdefault(column, {})[row] = text
+
+    def fill(self, rows: range, columns: range, text: str) -> None:
+        self._reserve(rows.stop, columns.stop)
+        self.repeated += len(rows) * len(columns) - 1
+        if self.repeated > limits.MAX_REPEATED_CELLS:
+            raise UnreadableError(f"sheet {self.name} is filled with copies down to row {rows.stop}. Delete them.")
+        for column in columns:
+            self.columns.setdefault(column, {}).update(dict.fromkeys(rows, text))
 
     def grid(self) -> Grid:
         columns = {}

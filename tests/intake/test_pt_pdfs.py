@@ -131,3 +131,14 @@ def test_a_pdf_cut_short_or_beyond_a_limit(short, monkeypatch):
         assert "damaged" in taken(content).refusals["reason"].item()
     monkeypatch.setattr(pdf_pages, "MAX_CHARACTERS", 50)
     assert "more than 50 characters" in taken(short).refusals["reason"].item()
+
+
+def test_participants_by_analytes_over_pages():
+    rows = [[f"L{n:02}", "SE", f"{n}.5", f"{n}0.25" * (n % 2)] for n in range(1, 21)]
+    rows += [["Assigned value", "", "7.0", "70.0"], ["U(x<sub>pt</sub>)", "", "0.2", "3.0"]]
+    header = ["Participant", "Country", "Lead<br>(mg/l)", "Zinc<br>(µg/l)"]
+    found = taken(pdf(f"<p>Your lab code: 7</p>{FACTS}{table(header, rows)}"))
+    assert figures(found, "analyte", "value", "assigned_value", "assigned_expanded_uncertainty") == [
+        ("Lead", 7.5, 7, 0.2),
+        ("Zinc", 70.25, 70, 3),
+    ]

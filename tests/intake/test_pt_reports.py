@@ -176,3 +176,8 @@ def test_analytes_named_like_labels():
     names = ["C18:1", "K", "N", "Sr", "U"]
     rows = [*FACTS, ["Analyte", "Unit", "Result", "x_pt"], *([name, "mg/l", 5.5, 5] for name in names)]
     assert figures(taken(rows)) == [(name, 5.5, 5) for name in names]
+
+
+def test_a_letterhead_is_no_analyte():
+    rows = [["Synthetic Schemes"], *FACTS, ["Assigned value", 5, "mg/l"], ["Lab", "Result"], [7, 5.5]]
+    assert "lacks analyte" in refusal(taken(rows, code="7"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from labmu.intake.grid import UnreadableError, quoted
 from labmu.intake.layout.headers import folded, vocabulary
 from labmu.intake.pt_reports.facts import Fact, best, facts_of
-from labmu.intake.pt_reports.labels import PT, Label, label
+from labmu.intake.pt_reports.labels import PT, Label, is_number, label
 from labmu.intake.pt_reports.sections import Section
 from labmu.intake.units import parse_unit
 
@@ -80,7 +80,7 @@ def _columns(section: Section) -> dict[str, int]:
 
 def _analyte_columns(section: Section, own: Mapping[str, str]) -> Iterator[tuple[int | None, dict[str, Fact]]]:
     for index, heading in enumerate(section.header):
-        if is_analyte(heading):
+        if is_analyte(heading) and any(is_number(cells[index]) for _, cells in (*section.body, *section.summary)):
             facts = [Fact("analyte", heading.name, section.row)]
             for number, cells in section.summary:
                 name = next(cell for cell in cells if cell).rstrip(": ")

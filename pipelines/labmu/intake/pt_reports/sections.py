@@ -197,11 +197,14 @@ def _end_of_summary(section: Section, rows: list[Row], own: Mapping[str, str]) -
 def _title(rows: list[Row], own: Mapping[str, str]) -> tuple[int | None, list[Fact]]:
     """Where the analyte is named: by a label, or else by the last short line, by choice one with a unit."""
     candidates: list[tuple[int, int, list[Fact]]] = []
+    # A line above the report's own particulars is its title or the provider's name.
+    particulars = [i for i, row in enumerate(rows) if any(f.role in ("round", "provider") for f in _facts([row], own))]
+    near = max(particulars, default=0)
     for index, (number, cells) in enumerate(rows):
         facts, filled = stated(number, cells, own), [cell for cell in cells if cell]
         if any(fact.role == "analyte" for fact in facts):
             candidates.append((2, index, []))
-        elif not facts and len(filled) == 1 and is_title(text := _CAPTION.sub("", plain(filled[0]))):
+        elif not facts and len(filled) == 1 and index >= near and is_title(text := _CAPTION.sub("", plain(filled[0]))):
             title = titled(text, number, 50)
             candidates.append((len(title) - 1, index, title))
     return max(candidates, key=lambda each: each[:2])[1:] if candidates else (None, [])

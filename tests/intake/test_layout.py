@@ -36,6 +36,7 @@ def rows(text, *columns, kind="qc", table=None):
         f"{HEADER}\n{ROW}\nWert,Einheit,Datum,Analyt,Methode,Kontrolle\n1.5,mg/L,{DAY},Pb,ICP,CRM\n",
         f"{HEADER}\n{ROW},\n{ROW},\n",
         f"{HEADER},\n{ROW}\n{ROW}\n",
+        f"{HEADER}\n,,,,-,\n{ROW}\n{ROW}\n",
         f"{HEADER},batch,comment\n{ROW}\n{ROW},,x\n",
         f"{HEADER}\n{ROW}\n{ROW}\nKeskiarvo,,,,1.5,\n,,,SD,0,\nn,,,,2,\n+2s,,,,1.7,\nUpper warning limit,,,,2,\n",
         f"{HEADER}\n{ROW}\n{ROW}\n\nAnalyte,Mean,SD,n,RSD\nPb,1.5,0,2,0\n",

@@ -130,7 +130,9 @@ def is_units_row(line: Line, header: Header) -> bool:
     texts = [_unbracketed(text) for column, text in line.filled.items() if column in header.results]
     undated = header.date is None or not any(map(str.isdigit, line.cells[header.date]))
     labelled = bool(line.filled) and recognise(line.first[1], header.kind).column == "unit"
-    return undated and not any(map(is_number, line.filled.values())) and (any(map(is_unit, texts)) or labelled)
+    bracketed = bool(texts) and all(text in ("-", "–") or _unbracketed(text) != text for text in line.filled.values())
+    evident = any(map(is_unit, texts)) or labelled or bracketed
+    return undated and evident and not any(map(is_number, line.filled.values()))
 
 
 def _unbracketed(text: str) -> str:

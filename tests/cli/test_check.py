@@ -36,7 +36,8 @@ def test_a_starting_profile_is_written_but_never_over_a_file(command, tmp_path):
     (tmp_path / "a.csv").write_text(GERMAN, "utf-8")
     words = ("check", tmp_path / "a.csv", "--write-profile", tmp_path / "profiles" / "a.toml")
     assert command(*words).status == 0
-    assert "Wert" in str(tomllib.loads(words[-1].read_text("utf-8")))
+    profile = words[-1].read_text("utf-8")
+    assert (tomllib.loads(profile)["files"], "Wert" in profile) == (["a.csv"], True)
     assert command(*words).status == 2
 
 

@@ -80,7 +80,7 @@ def accounted(content, kind):
     return found
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", [*range(80), 544])
 def test_one_table_in_any_dialect_reads_back(seed):
     rng = random.Random(seed)
     days = [datetime(2025, 1, 7) + timedelta(days=9 * step) for step in range(6)]

@@ -113,3 +113,9 @@ def test_a_column_in_any_style_is_read_right_or_refused(seed):
     rows, refused = read_columns(value=texts)
     assert rows["value"].to_list() == numbers or "decimal_mark" in refused[None]
     assert values(texts, toml=f'reading.decimal_mark = "{mark}"') == numbers
+
+
+def test_semicolons_with_dotted_dates_settle_a_decimal_comma(reading):
+    text = "date;method;analyte;material;value;unit\n{};M;Pb;K;1,288;mg/L\n"
+    assert reading(text.format("07.01.2025")).tables["qc"]["value"].to_list() == [1.288]
+    assert reading(text.format("2025-01-07")).refused_whole

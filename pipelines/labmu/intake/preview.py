@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from labmu.intake.formats.limits import size_fault
+from labmu.intake.profiles import starting_profile
 from labmu.intake.reading import Reading, read
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
@@ -21,8 +23,6 @@ class Preview:
     settings: Settings
 
     def starting_profile(self) -> str:
-        from labmu.intake.profiles import starting_profile
-
         return starting_profile(self.content, self.path, self.kind, self.settings)
 
 
@@ -46,6 +46,8 @@ def preview_file(file: Path, lab_folder: Path | None, kind_name: str | None) -> 
     path = place.relative_to(home).as_posix() if home else None
     filed_as = KINDS.get(path.split("/")[1]) if path else None
     try:
+        if fault := size_fault(file.stat().st_size):
+            raise LabError(f"{file}: {fault}")
         content = file.read_bytes()
     except OSError as error:
         raise LabError(f"{file}: cannot be read: {error.strerror}") from None

@@ -65,7 +65,15 @@ def _mark(own: Survey, columns: Sequence[Survey], table: Table, context: Context
         doubted = context.dialect.decimal_mark == _OTHER[mark] or (context.separator == "," == mark)
         if not (doubted and own.two_ways[_OTHER[mark]]):
             return mark, why
+    if context.dialect.decimal_mark is None and not own.two_ways["."] and _is_continental(table, context):
+        return ",", "as the file has semicolons and dates like 31.01.2025"
     return context.dialect.decimal_mark, "as decimal_mark says"
+
+
+def _is_continental(table: Table, context: Context) -> bool:
+    """No country that writes both of these puts a comma between thousands."""
+    dotted = r"^\s*\d\d?\.\d\d?\.\d\d"
+    return context.separator == ";" and "date" in table.cells and table.cells["date"].str.contains(dotted).any()
 
 
 def _shown(column: Survey, table: Table) -> tuple[str, str]:

@@ -16,6 +16,7 @@ from labmu.evaluation.pairs import pair_windows, place_pairs
 from labmu.evaluation.precision import precision
 from labmu.evaluation.runs import Runs, changes, group_runs
 from labmu.evaluation.steps import Steps, line_up, of
+from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
@@ -48,6 +49,17 @@ class Evaluation:
     def of_subject(self, name: str) -> pl.Expr:
         """A column of `evidence.subjects`, for rows that have a `subject_id`."""
         return of(self.evidence.subjects, name, "subject_id")
+
+    def setting(self, name: str) -> pl.Expr:
+        """A key of `[flags]`, for rows that have a `subject_id`."""
+        values = [getattr(subject.rules.flags, name) for subject in self.evidence.described]
+        values = pl.Series([getattr(FlagSettings(), name), *values], strict=False)[1:]  # typed even if there are none
+        return pl.lit(values).gather("subject_id").alias(name)
+
+    def named(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """`rows` with their subject's `method_key`, `analyte` and `unit`, and their control's `material`."""
+        control = [of(self.evidence.controls, "material", "control_id")] if "control_id" in rows else []
+        return rows.with_columns(*map(self.of_subject, ("method_key", "analyte", "unit")), *control)
 
     def is_recent(self) -> pl.Expr:
         """For rows with `method_key` and `day`: whether a present window of runs reaches back that far."""

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.toml_files import Table
 
@@ -65,6 +66,7 @@ class Rules(Table):
     ranges: list[Range] = []
     components: list[Component] = []
     matrix_groups: dict[str, list[str]] = {}
+    flags: FlagSettings = FlagSettings()
 
     @model_validator(mode="after")
     def _ranges_rise(self) -> Self:

@@ -142,7 +142,10 @@ def _refuse_misplaced(table: dict[str, Any]) -> None:
 
 def _laid_over(general: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """A target wins over criteria, so an inherited one must give way to criteria set closer to the analyte."""
-    return {name: value for name, value in general.items() if name != "target" or "criteria" not in own} | own
+    merged = {name: value for name, value in general.items() if name != "target" or "criteria" not in own} | own
+    if all(isinstance(table.get("flags"), dict) for table in (general, own)):  # one threshold leaves the others alone
+        merged["flags"] = general["flags"] | own["flags"]
+    return merged
 
 
 def _method(source: str, table: dict[str, Any]) -> MethodSettings:

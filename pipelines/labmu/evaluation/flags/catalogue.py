@@ -1,28 +1,27 @@
-"""Every rule that raises flags."""
+"""Every rule that raises flags. Each module here lists its `RULES`, and the `FINDERS` that apply them."""
 
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags import control, events, gaps, near_misses, sources
-from labmu.evaluation.flags.raising import identified
-
-_RULES = (
-    control.out_of_control,
-    events.declared,
-    gaps.disputed_certificates,
-    gaps.unstated_references,
-    gaps.screened_rounds,
-    gaps.outside_ranges,
-    gaps.turned_absolute,
-    gaps.reused_spike_names,
-    gaps.few_degrees_of_freedom,
-    near_misses.analytes_without_control,
-    near_misses.control_names,
-    sources.corrected,
-    sources.withdrawn,
-    sources.read_from_pdf,
+from labmu.evaluation.flags import (
+    control,
+    events,
+    gaps,
+    near_misses,
+    sources,
 )
+from labmu.evaluation.flags.raising import Rule, identified
+
+_MODULES = (
+    control,
+    events,
+    gaps,
+    near_misses,
+    sources,
+)
+RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in module.RULES}
 
 
 def all_flags(evaluation: Evaluation) -> pl.DataFrame:
-    return identified(pl.concat(rule(evaluation) for rule in _RULES), evaluation.evidence.names)
+    found = pl.concat(find(evaluation) for module in _MODULES for find in module.FINDERS)
+    return identified(found, evaluation.evidence.names)

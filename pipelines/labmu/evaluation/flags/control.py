@@ -3,10 +3,19 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import number, raised
+from labmu.evaluation.flags.raising import Rule, number, raised
 from labmu.evaluation.steps import of
 
 _ADVICE = "Find the cause before releasing the run's results. It stays in U unless a person excludes it."
+
+BEYOND = Rule("outlier", "beyond-3s", "Run beyond the action limit", "EURL 9.3", _ADVICE, suspect=True)
+TWO_OF_THREE = Rule(
+    "outlier", "two-of-three-beyond-2s", "Two of three runs beyond a warning limit", "EURL 9.3", _ADVICE, suspect=True
+)
+RULES = (
+    BEYOND,
+    TWO_OF_THREE,
+)
 
 
 def out_of_control(evaluation: Evaluation) -> pl.DataFrame:
@@ -26,14 +35,18 @@ def out_of_control(evaluation: Evaluation) -> pl.DataFrame:
     )
     beyond = pl.when(z.abs() > 3)
     message = pl.format(
-        "{} {} lies {} s {} the centre line ({}; s = {} from the {}): {}. {}",
+        "{} {} lies {} s {} the centre line ({}; s = {} from the {}): {}.",
         *(number("mean"), "unit", number(z.abs(), 3), pl.when(z > 0).then(pl.lit("above")).otherwise(pl.lit("below"))),
         *(number("centre"), number("limit_sd", 3), "limits_from"),
         beyond.then(pl.lit("beyond the action limit")).otherwise(pl.lit("the second of three beyond a warning limit")),
-        pl.lit(_ADVICE),
     )
-    rule = beyond.then(pl.lit("beyond-3s")).otherwise(pl.lit("two-of-three-beyond-2s"))
     active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()
     current = pl.col("in_window") & pl.col("control_id").is_in(active)
     about = pl.concat_str(pl.col("date").dt.time(), "batch", ignore_nulls=True)
-    return raised(found, "outlier", rule, "action", message, about=about, current=current)
+    parts = {BEYOND: found.filter(z.abs() > 3), TWO_OF_THREE: found.filter(z.abs() <= 3)}
+    return pl.concat(
+        raised(rows, rule, "action", message, about=about, current=current) for rule, rows in parts.items()
+    )
+
+
+FINDERS = (out_of_control,)

@@ -3,7 +3,10 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import raised
+from labmu.evaluation.flags.raising import Rule, raised
+
+DECLARED = Rule("major_factor", "declared", "Major change declared", "EURL 9.4", "Re-evaluate U.")
+RULES = (DECLARED,)
 
 
 def declared(evaluation: Evaluation) -> pl.DataFrame:
@@ -23,9 +26,12 @@ def declared(evaluation: Evaluation) -> pl.DataFrame:
     last = pl.when("restart").then("day").max().over("method_key", "analyte")
     current = (pl.col("day") >= pl.coalesce("settled", last)).fill_null(True)
     message = pl.format(
-        "Declared change of {}{}. {} Re-evaluate U (EURL 9.4).",
+        "Declared change of {}{}. {}",
         "factor",
         (": " + pl.col("note").str.strip_suffix(".")).fill_null(""),
         pl.when("restart").then(pl.lit("The windows start again on this day.")).otherwise(pl.lit("The windows go on.")),
     )
-    return raised(events, "major_factor", "declared", "warning", message, about=pl.col("factor"), current=current)
+    return raised(events, DECLARED, "warning", message, about=pl.col("factor"), current=current)
+
+
+FINDERS = (declared,)

@@ -7,12 +7,28 @@ import polars as pl
 from labmu.evaluation import stored
 from labmu.evaluation.figures import Flag
 from labmu.evaluation.flags.near_misses import nearest
-from labmu.evaluation.flags.raising import identified, raised
+from labmu.evaluation.flags.raising import Rule, identified, raised
 from labmu.evaluation.refusals import all_refusals
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch
 
 LAB = ""  # their method_key; `method` still names the method where there is one
+
+REFUSED = Rule(
+    "data", "refused", "Input refused", "ours", "Mend the file. `labmu check` shows every problem in it.", standing=True
+)
+METHOD_NAME = Rule(
+    "data",
+    "method-name",
+    "Method name that matches nothing",
+    "ours",
+    "Correct the name, or add the spelling to [aliases] in lab.toml.",
+    standing=True,
+)
+RULES = (
+    REFUSED,
+    METHOD_NAME,
+)
 
 
 def lab_flags(db: Database, settings: Settings, as_of: date) -> pl.DataFrame:
@@ -34,14 +50,13 @@ def _refused(db: Database, as_of: date) -> pl.DataFrame:
         pl.when(pl.col("rows") > 1).then(pl.format(" and {} more", pl.col("rows") - 1)).fill_null(""),
     )
     message = pl.format("Refused in {}: {}. Cause: {}", "source_file", what.fill_null("the whole file"), "reason")
-    return raised(found, "data", "refused", "action", message, about=pl.col("source_file"), standing=True)
+    return raised(found, REFUSED, "action", message, about=pl.col("source_file"))
 
 
 def _method_names(db: Database, settings: Settings, names: dict[str, str], as_of: date) -> pl.DataFrame:
     charted = set(fetch(db, "select distinct scope from file_spans where kind = 'qc'")["scope"])
     said = {
-        key: f"The method {name!r} has no control results, but {near!r} has. If they are the same, add the spelling "
-        "to [aliases] in lab.toml."
+        key: f"The method {name!r} has no control results, but {near!r} has."
         for key, name in names.items()
         if key not in charted and (near := nearest(name, (names[each] for each in charted)))
     }
@@ -51,6 +66,4 @@ def _method_names(db: Database, settings: Settings, names: dict[str, str], as_of
             hint = f' If it is meant for {near!r}, write method = "{near}" in it.' if near else ""
             said[key] = f"{own.source} is not used: no result names the method {own.name!r}.{hint}"
     found = pl.DataFrame(list(said.items()), schema={"method_key": pl.String, "said": pl.String}, orient="row")
-    return raised(
-        found.with_columns(day=pl.lit(as_of)), "data", "method-name", "warning", pl.col("said"), standing=True
-    )
+    return raised(found.with_columns(day=pl.lit(as_of)), METHOD_NAME, "warning", pl.col("said"))

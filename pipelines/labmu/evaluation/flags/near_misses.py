@@ -8,10 +8,18 @@ from collections.abc import Iterable
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import raised
+from labmu.evaluation.flags.raising import Rule, raised
 
 _ROWS = {"method_key": pl.String, "analyte": pl.String, "material": pl.String, "day": pl.Date, "said": pl.String}
 _KINDS = {"pt": "PT results", "spikes": "Spikes", "duplicates": "Duplicates"}
+
+USE_ALIAS = "If they are the same, add the spelling to [aliases] in lab.toml."
+NO_CONTROL = Rule("data", "analyte-without-control", "Analyte without a control", "ours", USE_ALIAS, standing=True)
+SIMILAR = Rule("data", "similar-names", "Names that nearly match", "ours", USE_ALIAS, standing=True)
+RULES = (
+    NO_CONTROL,
+    SIMILAR,
+)
 
 
 def nearest(name: str, others: Iterable[str]) -> str | None:
@@ -21,9 +29,9 @@ def nearest(name: str, others: Iterable[str]) -> str | None:
     return next((alike[found] for found in difflib.get_close_matches(_bare(name), alike, 1, 0.8)), None)
 
 
-def _flags(rows: list[tuple[object, ...]], rule: str) -> pl.DataFrame:
+def _flags(rows: list[tuple[object, ...]], rule: Rule) -> pl.DataFrame:
     found = pl.DataFrame(rows, schema=_ROWS, orient="row")
-    return raised(found, "data", rule, "warning", pl.col("said"), standing=True)
+    return raised(found, rule, "warning", pl.col("said"))
 
 
 def analytes_without_control(evaluation: Evaluation) -> pl.DataFrame:
@@ -43,9 +51,9 @@ def analytes_without_control(evaluation: Evaluation) -> pl.DataFrame:
         if controlled[method_key] and analyte not in controlled[method_key]:
             near = nearest(analyte, controlled[method_key])
             hint = f"Is it {near!r}?" if near else "Do the controls call it something else?"
-            said = f"{what} name {analyte!r}, which no control has. {hint} If so, add it to [aliases] in lab.toml."
+            said = f"{what} name {analyte!r}, which no control has. {hint}"
             rows.append((method_key, analyte, None, day, said))
-    return _flags(rows, "analyte-without-control")
+    return _flags(rows, NO_CONTROL)
 
 
 def control_names(evaluation: Evaluation) -> pl.DataFrame:
@@ -67,13 +75,10 @@ def control_names(evaluation: Evaluation) -> pl.DataFrame:
             near = _same_but_for_punctuation(material, materials[analyte] | seen)
             near = near or nearest(analyte, analytes[control["material_key"]])
         if near:
-            said = (
-                f"The control {material!r} of {analyte!r} has no certificate, but {near!r} is spelled much like it. "
-                "If they are the same, add the spelling to [aliases] in lab.toml."
-            )
+            said = f"The control {material!r} of {analyte!r} has no certificate, but {near!r} is spelled much like it."
             rows.append((control["method_key"], analyte, material, control["day"], said))
         seen.add(material)
-    return _flags(rows, "similar-names")
+    return _flags(rows, SIMILAR)
 
 
 def _same_but_for_punctuation(name: str, others: set[str]) -> str | None:
@@ -83,3 +88,9 @@ def _same_but_for_punctuation(name: str, others: set[str]) -> str | None:
 
 def _bare(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
+
+
+FINDERS = (
+    analytes_without_control,
+    control_names,
+)

@@ -1,43 +1,60 @@
 """The one shape of a flag, whatever raised it."""
 
 import hashlib
+from dataclasses import dataclass
+from typing import Literal
 
 import polars as pl
 
 from labmu.evaluation.figures import Severity
 
+FlagKind = Literal["outlier", "trend", "major_factor", "minor_factor", "change", "blank", "pt", "estimate", "data"]
 SEVERITIES: tuple[Severity, ...] = ("action", "warning", "info")
-_OPTIONAL = {"analyte": pl.String, "material": pl.String, "run": pl.UInt32}
+_OPTIONAL = {
+    **dict.fromkeys(["analyte", "material", "batch", "of_kind"], pl.String),
+    **dict.fromkeys(["subject_id", "series_id"], pl.Int32),
+    **dict.fromkeys(["file_id", "ordinal"], pl.Int64),
+    "run": pl.UInt32,
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    kind: FlagKind
+    name: str  # as exports and the setting `flags.off` name it
+    title: str
+    source: str  # guide and clause, or "ours"
+    advice: str  # what to do next
+    standing: bool = False  # it describes a state, and stays the same flag while its date moves on
+    suspect: bool = False  # it casts doubt on its results, so U is also shown without them
 
 
 def raised(
     rows: pl.DataFrame,
-    kind: str,
-    rule: str | pl.Expr,
+    rule: Rule,
     severity: Severity | pl.Expr,
     message: pl.Expr,
     *,
     about: pl.Expr | None = None,
     current: pl.Expr | None = None,
-    standing: bool = False,
 ) -> pl.DataFrame:
-    """A flag for each of `rows`, which have `method_key` and `day`, and may have `analyte`, `material` and `run`.
+    """A flag for each of `rows`, which have `method_key` and `day`. The message gives the numbers.
 
-    `about` tells apart flags that agree in all of these. It must not change from night to night.
-    A `standing` flag describes a state: it stays the same flag while its date moves on.
+    These columns are taken too, where `rows` has them: `analyte`, `material`, `batch`, `subject_id`, `series_id`; and
+    what is flagged, which is a control's `run`, or a stored row by `of_kind`, `file_id` and `ordinal`.
+    `about` tells apart flags of one rule, analyte, material and day. It must not change from night to night.
     """
-    optional = (pl.col(name) if name in rows else pl.lit(None, to).alias(name) for name, to in _OPTIONAL.items())
+    optional = ((pl.col(name) if name in rows else pl.lit(None)).cast(to).alias(name) for name, to in _OPTIONAL.items())
+    when = pl.lit("") if rule.standing else pl.col("day")
     return rows.select(
         "method_key",
         *optional,
         date="day",
-        kind=pl.lit(kind),
-        rule=pl.lit(rule) if isinstance(rule, str) else rule,
+        kind=pl.lit(rule.kind),
+        rule=pl.lit(rule.name),
         severity=pl.lit(severity) if isinstance(severity, str) else severity,
         message=message,
-        about=pl.concat_str(
-            pl.lit("") if standing else "day", pl.lit("") if about is None else about, ignore_nulls=True
-        ),
+        about=pl.concat_str(when, pl.lit("") if about is None else about, separator=" ", ignore_nulls=True),
         current=pl.lit(True) if current is None else current,
     )
 
@@ -48,15 +65,19 @@ def number(value: pl.Expr | str, digits: int = 4) -> pl.Expr:
     return value.cast(pl.Float64).round_sig_figs(digits).cast(pl.String).str.strip_suffix(".0").fill_null("unknown")
 
 
+def short_hashes(texts: pl.Series) -> pl.Series:
+    """Ids that no release or machine changes, as polars' own hash may."""
+    distinct = texts.unique()
+    hashes = [hashlib.sha256(text.encode()).hexdigest()[:12] for text in distinct]
+    return texts.replace_strict(distinct, hashes, return_dtype=pl.String)
+
+
 def identified(flags: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
-    """The flags, most pressing first, each with an id that it keeps from night to night."""
-    parts = ["method_key", "analyte", pl.col("material").str.to_lowercase(), "kind", "rule", "about"]
-    identity = pl.concat_str(parts, separator="\x1f", ignore_nulls=True)
-    flags = flags.with_columns(identity=identity).with_columns(nth=pl.int_range(pl.len()).over("identity"))
-    ids = [
-        hashlib.sha256(f"{text}\x1f{nth}".encode()).hexdigest()[:12] for text, nth in flags["identity", "nth"].rows()
-    ]
-    return flags.with_columns(flag_id=pl.Series(ids, dtype=pl.String), method=pl.col("method_key").replace(names)).sort(
-        *("method_key", "current", pl.col("severity").cast(pl.Enum(SEVERITIES)), "date", "identity", "nth"),
-        descending=[False, True, False, True, False, False],
-    )
+    """Each flag with the name of its method, and an id that it keeps from night to night."""
+    parts = ["method_key", "analyte", pl.col("material").str.to_lowercase(), "rule", "about"]
+    flags = flags.with_columns(identity=pl.concat_str(parts, separator="\x1f", ignore_nulls=True))
+    flags = flags.sort("identity", "run", "file_id", "ordinal", "series_id", "subject_id", "message")
+    n, identity = pl.int_range(pl.len()), pl.col("identity")
+    nth = n - pl.when(identity.ne_missing(identity.shift())).then(n).forward_fill()
+    ids = short_hashes(flags.select(pl.format("{}\x1f{}", identity, nth)).to_series())
+    return flags.with_columns(flag_id=ids, method=pl.col("method_key").replace(names))

@@ -3,7 +3,24 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import number, raised
+from labmu.evaluation.flags.raising import Rule, number, raised
+
+CORRECTED = Rule("data", "corrected", "Value corrected", "ours", "Check that the correction was meant.")
+WITHDRAWN = Rule(
+    "data",
+    "withdrawn",
+    "Rows withdrawn",
+    "ours",
+    "If that was not meant, put them back. Give each new export a new name.",
+)
+FROM_PDF = Rule(
+    "data", "check-against-pdf", "Values read from a PDF", "ours", "Check the values against that page of the PDF."
+)
+RULES = (
+    CORRECTED,
+    WITHDRAWN,
+    FROM_PDF,
+)
 
 
 def _corrections(evaluation: Evaluation) -> pl.DataFrame:
@@ -23,7 +40,7 @@ def corrected(evaluation: Evaluation) -> pl.DataFrame:
         "{} became {} {}", number("old_value", 10), number("new_value", 10), pl.col("unit").fill_null("")
     )
     message = pl.format(
-        "Corrected in {} row {}: {}. It replaces {} row {}, which stays on record. Check that this was meant.",
+        "Corrected in {} row {}: {}. It replaces {} row {}, which stays on record.",
         *(
             "new_file",
             "new_row",
@@ -36,7 +53,7 @@ def corrected(evaluation: Evaluation) -> pl.DataFrame:
     )
     found = _corrections(evaluation).drop_nulls("new_file")
     current = evaluation.is_recent() | pl.col("kind").is_in(["materials", "pt"])
-    return raised(found, "data", "corrected", "warning", message, about=about, current=current)
+    return raised(found, CORRECTED, "warning", message, about=about, current=current)
 
 
 def withdrawn(evaluation: Evaluation) -> pl.DataFrame:
@@ -48,20 +65,26 @@ def withdrawn(evaluation: Evaluation) -> pl.DataFrame:
         .agg(pl.max("day"), since=pl.min("day"), rows=pl.len())
     )
     message = pl.format(
-        "{} was saved again without {} of its rows, from {} to {}. They stay on record but no longer count. "
-        "If that was not meant, put them back; give each new export a new name.",
+        "{} was saved again without {} of its rows, from {} to {}. They stay on record but no longer count.",
         *("old_file", "rows", "since", "day"),
     )
     about, current = pl.col("old_file"), evaluation.is_recent()
-    return raised(found, "data", "withdrawn", "warning", message, about=about, current=current)
+    return raised(found, WITHDRAWN, "warning", message, about=about, current=current)
 
 
 def read_from_pdf(evaluation: Evaluation) -> pl.DataFrame:
     found = evaluation.evidence.rows["pt"].filter(pl.col("source_place").str.contains(r"^page \d"))
     message = pl.format(
-        "Read from a PDF: result {}, assigned value {} {}. Check both against {}, {}.",
+        "Result {}, assigned value {} {}, read from {}, {}.",
         *(number("value", 10), number("assigned_value", 10), evaluation.of_subject("unit")),
         *("source_file", "source_place"),
     )
     about, current = pl.col("result_id"), pl.col("day") > pl.lit(evaluation.evidence.as_of).dt.offset_by("-3y")
-    return raised(found, "data", "check-against-pdf", "warning", message, about=about, current=current)
+    return raised(found, FROM_PDF, "warning", message, about=about, current=current)
+
+
+FINDERS = (
+    corrected,
+    withdrawn,
+    read_from_pdf,
+)

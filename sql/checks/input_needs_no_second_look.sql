@@ -2,10 +2,10 @@
 select
     date,
     method,
-    analyte,
-    material,
-    rule,
-    message
+    analyte as analytes,
+    title,
+    message,
+    advice
 from flags
 where kind = 'data' and severity = 'warning' and current
 order by date desc, method_key asc, analyte asc, flag_id asc

@@ -1,12 +1,12 @@
--- One row per flag that calls for action and concerns the evidence behind a present U, latest first.
--- Refusals have checks of their own.
+-- One row per finding that calls for action and concerns the evidence behind a present U.
+-- Each method's most pressing one comes first. Refusals and targets have checks of their own.
 select
     date,
     method,
-    analyte,
-    material,
-    rule,
-    message
-from flags
-where severity = 'action' and current and rule <> 'refused'
-order by date desc, method_key asc, analyte asc, flag_id asc
+    analytes,
+    title,
+    message,
+    advice
+from findings
+where severity = 'action' and current and rule not in ('refused', 'target-missed')
+order by row_number() over (partition by method_key order by rowid), date desc, method_key asc

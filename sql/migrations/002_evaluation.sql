@@ -72,6 +72,8 @@ create table estimates (
     target double,
     meets_target boolean,
     degrees_of_freedom double,
+    n_flagged bigint,
+    u_without_flagged double,
     precision_carried boolean not null,
     bias_carried boolean not null,
     restarted date
@@ -80,16 +82,46 @@ create table estimates (
 -- One row per flag. Those raised for the lab as a whole have an empty method_key.
 create table flags (
     method_key text not null,
-    flag_id text not null,
     date date not null,
     method text,
     analyte text,
     material text,
+    batch text,
     kind text not null,
     rule text not null,
     severity text not null,
+    title text not null,
     message text not null,
-    current boolean not null
+    advice text not null,
+    source text not null,
+    current boolean not null,
+    effect_pct double,
+    finding_id text not null,
+    flag_id text not null,
+    u_expanded double,
+    u_without double
+);
+
+-- One row per finding: the flags that share a cause. Within a method, the most pressing comes first.
+create table findings (
+    method_key text not null,
+    date date not null,
+    method text,
+    analyte text,
+    material text,
+    batch text,
+    kind text not null,
+    rule text not null,
+    severity text not null,
+    title text not null,
+    message text not null,
+    advice text not null,
+    source text not null,
+    current boolean not null,
+    effect_pct double,
+    finding_id text not null,
+    analytes text,
+    n_flags bigint not null
 );
 
 -- One row per stored row that evaluation had to refuse.

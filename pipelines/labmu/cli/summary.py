@@ -90,11 +90,13 @@ def _targets(outcome: Outcome) -> Iterator[str]:
 
 def _flags(outcome: Outcome) -> Iterator[str]:
     def line(row: dict[str, Any], message: str) -> str:
-        return f"{row['date']} {', '.join(filter(None, (row['method'], row['analyte'])))}: {message}"
+        return f"{row['date']} {', '.join(filter(None, (row['method'], row['analytes'])))}: {message}"
 
-    urgent = [line(row, row["message"].partition(". ")[0]) for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)]
-    yield from _section("Flags that call for action", urgent)
-    doubtful = [line(row, row["message"]) for row in _rows(outcome, checks.INPUT_NEEDS_NO_SECOND_LOOK)]
+    urgent = [line(row, row["title"]) for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)]
+    yield from _section("Findings that call for action", urgent)
+    doubtful = [
+        line(row, f"{row['message']} {row['advice']}") for row in _rows(outcome, checks.INPUT_NEEDS_NO_SECOND_LOOK)
+    ]
     yield from _section("Input to look at again", doubtful)
 
 

@@ -13,6 +13,7 @@ from labmu.evaluation.figures import (
     BiasEvidence,
     Estimate,
     Event,
+    Finding,
     Flag,
     HistoryPoint,
     MethodFigures,
@@ -21,7 +22,7 @@ from labmu.evaluation.figures import (
     Series,
     SourceFile,
 )
-from labmu.evaluation.flags.catalogue import all_flags
+from labmu.evaluation.judgement import judged
 from labmu.evaluation.refusals import all_refusals
 from labmu.evaluation.runs import changes
 from labmu.lab.settings import MethodSettings, Settings
@@ -33,7 +34,7 @@ _HISTORY_POINTS = 200
 def method_figures(db: Database, settings: Settings, method_key: str, as_of: date, lab_name: str) -> MethodFigures:
     evaluation = evaluate(db, settings, [method_key], as_of, traced=True)
     evidence, own = evaluation.evidence, settings.method(method_key)
-    flags = all_flags(evaluation)
+    flags = judged(evaluation).flags
     refusals = all_refusals(db, evidence.unusable).filter(method_key=method_key)
     return MethodFigures(
         lab=lab_name,
@@ -43,6 +44,7 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
         series=_series(evaluation, flags),
         events=[Event.model_validate(row | {"date": row["day"]}) for row in evidence.events.iter_rows(named=True)],
         flags=[Flag.model_validate(row) for row in flags.iter_rows(named=True)],
+        findings=[Finding.model_validate(row) for row in judged(evaluation).findings.iter_rows(named=True)],
         refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
         settings=_in_force(own),
         sources=_sources(db, settings, evaluation, method_key),
@@ -55,6 +57,7 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
     samples, history = exhibits.bias_samples(evaluation), by("series_id", _thinned(evaluation))
     sources = by("step", evaluation.bias.present.rename({"bias_source": "source", "bias_sufficient": "sufficient"}))
     unused = by("subject_id", _unused(evaluation))
+    without = {row.pop("series_id"): row for row in judged(evaluation).without.to_dicts()}
     found = []
     for step, row in zip(evaluation.present.to_dicts(), evaluation.estimates.to_dicts(), strict=True):
         number, rules = step["series_id"], evidence.described[step["subject_id"]].rules
@@ -75,6 +78,7 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
                 pairs=pairs[number],
                 bias_samples=samples[number],
                 history=[HistoryPoint.model_validate(each) for each in history[number]],
+                **without.get(number, {}),
                 n_censored=sum(each["censored"] for each in unused[step["subject_id"]]),
                 n_excluded=sum(each["excluded"] for each in unused[step["subject_id"]]),
             )

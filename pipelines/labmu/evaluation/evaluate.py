@@ -21,8 +21,9 @@ from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Evaluation:
+    db: Database
     evidence: Evidence
     runs: Runs
     pairs: pl.DataFrame
@@ -79,7 +80,10 @@ class Evaluation:
 def evaluate(
     db: Database, settings: Settings, method_keys: Sequence[str], as_of: date, traced: bool = False
 ) -> Evaluation:
-    evidence = gather(db, settings, method_keys, as_of, traced)
+    return from_evidence(db, gather(db, settings, method_keys, as_of, traced))
+
+
+def from_evidence(db: Database, evidence: Evidence) -> Evaluation:
     runs = group_runs(db, evidence)
     pairs = place_pairs(evidence)
     of_pairs = pair_windows(db, evidence, pairs)
@@ -87,4 +91,4 @@ def evaluate(
     steps = line_up(db, evidence, runs, of_pairs, samples)
     u_rw, u_bias = precision(evidence, steps, of_pairs), bias(evidence, steps, samples)
     history = combine(evidence, steps.steps.hstack(u_rw).hstack(u_bias.chosen))
-    return Evaluation(evidence, runs, pairs, of_pairs, samples, steps, u_rw, u_bias, history)
+    return Evaluation(db, evidence, runs, pairs, of_pairs, samples, steps, u_rw, u_bias, history)

@@ -28,6 +28,7 @@ _PLACES: dict[str, Any] = {
 @dataclass(frozen=True)
 class Evidence:
     as_of: date
+    settings: Settings
     names: dict[str, str]  # of the methods, by key
     described: list[Subject]  # by subject_id
     subjects: pl.DataFrame  # by subject_id, with their settings and their first day
@@ -69,6 +70,7 @@ def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: 
     known = stored.method_names(db)
     return Evidence(
         as_of=as_of,
+        settings=settings,
         names={key: settings.method(key).name or known.get(key, key) for key in method_keys},
         described=described,
         subjects=subjects,

@@ -11,7 +11,8 @@ import polars as pl
 
 from labmu.evaluation import stored
 from labmu.evaluation.evaluate import Evaluation, evaluate
-from labmu.evaluation.flags.lab_wide import LAB, lab_flags
+from labmu.evaluation.flags.catalogue import check_switches
+from labmu.evaluation.flags.lab_wide import LAB, lab_tables
 from labmu.evaluation.outputs import STORED
 from labmu.evaluation.stamps import digest, in_batches, input_stamps, still_valid
 from labmu.lab import names
@@ -41,6 +42,7 @@ def refresh(
     track: Track = silent,
 ) -> Refreshed:
     """Recompute the history of each method whose evidence, settings or date call for it."""
+    check_switches(settings)
     stamps = input_stamps(db, settings)
     wanted = [key for key in stamps if methods is None or key in methods]
     valid = set() if force else still_valid(db, stamps, as_of).intersection(wanted)
@@ -92,7 +94,7 @@ class _Night:
         gone = [key for (key,) in self.db.execute("select method_key from evaluations").fetchall()]
         self.db.begin()
         self._forget([LAB, *(key for key in gone if key not in self.stamps)])
-        self._insert({"flags": lab_flags(self.db, self.settings, self.as_of)})
+        self._insert(lab_tables(self.db, self.settings, self.as_of))
         for table in ("estimates", "evaluations"):
             self.db.execute(
                 f"update {table} set as_of = $day where as_of <> $day and list_contains($keys::text[], method_key)",

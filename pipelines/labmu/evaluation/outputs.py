@@ -5,9 +5,9 @@ from collections.abc import Callable
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.figures import Flag
-from labmu.evaluation.flags.catalogue import all_flags
+from labmu.evaluation.figures import Finding, Flag
 from labmu.evaluation.history import as_table
+from labmu.evaluation.judgement import judged
 from labmu.evaluation.steps import of
 
 
@@ -34,7 +34,9 @@ def bias_windows(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def estimates(evaluation: Evaluation) -> pl.DataFrame:
-    return evaluation.estimates.drop("series_id")
+    return evaluation.estimates.join(
+        judged(evaluation).without, on="series_id", how="left", maintain_order="left"
+    ).drop("series_id")
 
 
 def history(evaluation: Evaluation) -> pl.DataFrame:
@@ -42,7 +44,11 @@ def history(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def flags(evaluation: Evaluation) -> pl.DataFrame:
-    return all_flags(evaluation).select("method_key", *Flag.model_fields)
+    return judged(evaluation).flags.select("method_key", *Flag.model_fields)
+
+
+def findings(evaluation: Evaluation) -> pl.DataFrame:
+    return judged(evaluation).findings.select("method_key", *Finding.model_fields)
 
 
 def unusable(evaluation: Evaluation) -> pl.DataFrame:
@@ -51,5 +57,5 @@ def unusable(evaluation: Evaluation) -> pl.DataFrame:
 
 # The history is not among them: it is as large as the results, and is made again faster than it is written.
 STORED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
-    each.__name__: each for each in (control_windows, bias_windows, estimates, flags, unusable)
+    each.__name__: each for each in (control_windows, bias_windows, estimates, flags, findings, unusable)
 }

@@ -7,7 +7,7 @@ import polars as pl
 
 from labmu.evaluation import outputs, stored
 from labmu.evaluation.evaluate import Evaluation, evaluate
-from labmu.evaluation.flags.lab_wide import lab_flags
+from labmu.evaluation.flags.lab_wide import lab_tables
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.refusals import all_refusals
 from labmu.evaluation.stamps import in_batches, input_stamps, still_valid
@@ -20,6 +20,7 @@ _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "estimates": outputs.estimates,
     "history": outputs.history,
     "flags": outputs.flags,
+    "findings": outputs.findings,
 }
 TABLES = (*_EVALUATED, *KINDS, "rejected", "files", "corrections")
 
@@ -56,8 +57,8 @@ def _evaluated(db: Database, settings: Settings, name: str, as_of: date) -> pl.D
         "where list_contains(?::text[], method_key) order by rowid",
         [sorted(valid)],
     )
-    if name == "flags":
-        parts.append(lab_flags(db, settings, as_of))
+    if name in ("flags", "findings"):
+        parts.append(lab_tables(db, settings, as_of)[name])
     if "as_of" in kept:
         kept = kept.with_columns(as_of=pl.lit(as_of))
     return pl.concat([kept, *parts], how="diagonal_relaxed").sort("method_key", maintain_order=True).drop("method_key")

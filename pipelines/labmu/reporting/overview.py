@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict
 
-from labmu.evaluation.figures import Event, Flag, MethodFigures, Series
+from labmu.evaluation.figures import Event, Finding, Flag, MethodFigures, Series
 
 _FIT_FOR_USE = ("established", "re-evaluating")
+_TOLD_APART = ("target-missed",)  # page one has a line of its own for it
 
 
 class Tally(BaseModel):
-    """Counts of series, and of the flags that concern their present evidence."""
+    """Counts of series, and of the findings that concern their present evidence."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -30,7 +31,7 @@ class Tally(BaseModel):
 def tally(figures: MethodFigures) -> Tally:
     statuses = Counter(series.estimate.status for series in figures.series)
     estimates = [series.estimate for series in figures.series]
-    severities = Counter(flag.severity for flag in figures.flags if flag.current)
+    severities = Counter(finding.severity for finding in figures.findings if finding.current)
     return Tally(
         series=len(figures.series),
         established=statuses["established"],
@@ -45,13 +46,15 @@ def tally(figures: MethodFigures) -> Tally:
     )
 
 
-def pressing(figures: MethodFigures) -> list[list[Flag]]:
-    """The current actions and warnings, a group for each severity and kind, so that no kind buries another."""
-    groups: dict[tuple[str, str], list[Flag]] = {}
-    for flag in figures.flags:
-        if flag.current and flag.severity != "info":
-            groups.setdefault((flag.severity, flag.kind), []).append(flag)
-    return list(groups.values())
+def pressing(figures: MethodFigures) -> list[Finding]:
+    """The current actions and warnings for page one: of each kind the first, so that no kind buries another."""
+    seen: Counter[str] = Counter()
+    turns = []
+    for finding in figures.findings:
+        if finding.current and finding.severity != "info" and finding.rule not in _TOLD_APART:
+            turns.append((finding.severity != "action", seen[finding.kind], finding))
+            seen[finding.kind] += 1
+    return [finding for *_, finding in sorted(turns, key=lambda turn: (turn[1] > 0, turn[0]))]
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from labmu.evaluation.figures.base import Figure as Figure
 from labmu.evaluation.figures.base import Result as Result
 from labmu.evaluation.figures.base import Severity as Severity
 from labmu.evaluation.figures.base import Status as Status
+from labmu.evaluation.figures.findings import Finding as Finding
+from labmu.evaluation.figures.findings import Flag as Flag
 from labmu.lab.rules import Basis, Rounding
 
 
@@ -137,21 +139,6 @@ class Event(Figure):
     source_row: int
 
 
-class Flag(Figure):
-    """A row of the `flags` table."""
-
-    flag_id: str
-    date: date
-    method: str | None
-    analyte: str | None = None
-    material: str | None = None
-    kind: str
-    rule: str
-    severity: Severity
-    message: str
-    current: bool = True  # it concerns the evidence behind the present U, rather than history
-
-
 class Series(Figure):
     estimate: Estimate
     rounding: Rounding
@@ -167,6 +154,8 @@ class Series(Figure):
     history: list[HistoryPoint]  # on the present basis, thinned to what a chart can show
     n_censored: int = 0  # censored or empty results on record, which enter no mean
     n_excluded: int = 0
+    n_flagged: int = 0  # results that a current flag casts doubt on
+    u_without_flagged: float | None = None
 
 
 class SourceFile(Figure):
@@ -194,7 +183,8 @@ class MethodFigures(Figure):
     as_of: date
     series: list[Series]
     events: list[Event]
-    flags: list[Flag]  # most pressing first
+    flags: list[Flag]  # in the order of their findings
+    findings: list[Finding] = []  # most pressing first
     refusals: list[Refusal]
     settings: dict[str, Any]  # in force, defaults included; `analytes` holds what differs for single analytes
     sources: list[SourceFile]  # the data and settings files behind this method

@@ -1,5 +1,7 @@
 """Every rule that raises flags. Each module here lists its `RULES`, and the `FINDERS` that apply them."""
 
+import difflib
+
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
@@ -11,6 +13,8 @@ from labmu.evaluation.flags import (
     sources,
 )
 from labmu.evaluation.flags.raising import Rule, identified
+from labmu.lab.errors import SettingsError
+from labmu.lab.settings import Settings
 
 _MODULES = (
     control,
@@ -24,4 +28,28 @@ RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in mod
 
 def all_flags(evaluation: Evaluation) -> pl.DataFrame:
     found = pl.concat(find(evaluation) for module in _MODULES for find in module.FINDERS)
-    return identified(found, evaluation.evidence.names)
+    return identified(_switched_on(evaluation, found), evaluation.evidence.names)
+
+
+def check_switches(settings: Settings) -> None:
+    """`flags.off` may only name rules and kinds that exist."""
+    known = sorted({*RULES, *(rule.kind for rule in RULES.values())})
+    owners = [("lab.toml", settings.lab.defaults)]
+    owners += [
+        (own.source or "", each) for own in settings.methods.values() for each in (own.rules, *own.analytes.values())
+    ]
+    for source, rules in owners:
+        for name in rules.flags.off:
+            if name not in known:
+                [nearest] = difflib.get_close_matches(name, known, 1, 0)
+                raise SettingsError(f"{source}: flags.off: there is no rule {name!r}. The nearest is {nearest}.")
+
+
+def _switched_on(evaluation: Evaluation, flags: pl.DataFrame) -> pl.DataFrame:
+    settings = evaluation.evidence.settings
+    owners = flags.select("method_key", "analyte").unique().rows()
+    off = [(key, analyte, name) for key, analyte in owners for name in settings.method(key).of(analyte).flags.off]
+    for column in ("rule", "kind") if off else ():
+        switches = pl.DataFrame(off, dict.fromkeys(["method_key", "analyte", column], pl.String), orient="row")
+        flags = flags.join(switches, on=switches.columns, how="anti", nulls_equal=True)
+    return flags

@@ -5,7 +5,8 @@ from datetime import date
 import polars as pl
 
 from labmu.evaluation import stored
-from labmu.evaluation.figures import Flag
+from labmu.evaluation.figures import Finding, Flag
+from labmu.evaluation.flags.findings import described, findings, in_order_of
 from labmu.evaluation.flags.near_misses import nearest
 from labmu.evaluation.flags.raising import Rule, identified, raised
 from labmu.evaluation.refusals import all_refusals
@@ -31,10 +32,17 @@ RULES = (
 )
 
 
-def lab_flags(db: Database, settings: Settings, as_of: date) -> pl.DataFrame:
+def lab_tables(db: Database, settings: Settings, as_of: date) -> dict[str, pl.DataFrame]:
+    """Their rows of the tables `flags` and `findings`."""
     names = stored.method_names(db)
     flags = identified(pl.concat([_refused(db, as_of), _method_names(db, settings, names, as_of)]), names)
-    return flags.select(pl.lit(LAB).alias("method_key"), *Flag.model_fields)
+    unweighed = dict.fromkeys(("effect_pct", "u_expanded", "u_without"), pl.lit(None, pl.Float64))
+    flags = described(flags, {rule.name: rule for rule in RULES}).with_columns(**unweighed, newest="date")
+    ranked, key = findings(flags), pl.lit(LAB).alias("method_key")
+    return {
+        "flags": in_order_of(ranked, flags).select(key, *Flag.model_fields),
+        "findings": ranked.select(key, *Finding.model_fields),
+    }
 
 
 def _refused(db: Database, as_of: date) -> pl.DataFrame:

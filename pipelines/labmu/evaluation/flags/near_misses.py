@@ -63,7 +63,8 @@ def control_names(evaluation: Evaluation) -> pl.DataFrame:
     controls = evidence.controls.join(first, on="control_id").sort("day", "control_id")
     unclaimed = evidence.materials.join(evidence.certificates, on=["file_id", "ordinal"], how="anti")
     certified = set(evidence.certificates["control_id"])
-    materials, analytes, earlier = defaultdict(set), defaultdict(set), defaultdict(set)
+    materials, analytes = defaultdict(set), defaultdict(set)
+    earlier: defaultdict[int, set[str]] = defaultdict(set)
     for material, material_key, analyte in unclaimed.select("material", "material_key", "analyte").rows():
         materials[analyte].add(material)
         analytes[material_key].add(analyte)

@@ -1,0 +1,38 @@
+"""Flags, and the findings that they make together."""
+
+from datetime import date
+
+from labmu.evaluation.figures.base import Figure, Severity
+
+
+class _Raised(Figure):
+    date: date
+    method: str | None
+    analyte: str | None = None
+    material: str | None = None
+    batch: str | None = None
+    kind: str
+    rule: str
+    severity: Severity
+    title: str = ""
+    message: str
+    advice: str = ""
+    source: str = ""
+    current: bool = True  # it concerns the evidence behind the present U, rather than history
+    effect_pct: float | None = None  # by how many percent of itself U would change without the finding's results
+    finding_id: str = ""
+
+
+class Flag(_Raised):
+    """A row of the `flags` table."""
+
+    flag_id: str
+    u_expanded: float | None = None
+    u_without: float | None = None
+
+
+class Finding(_Raised):
+    """A row of the `findings` table. Its analyte, material and message are those of its gravest flag."""
+
+    analytes: str | None = None  # all of them, or their number
+    n_flags: int = 1

@@ -1,0 +1,73 @@
+"""The present U as it would be without some results. Each case is a copy of its subject, so all go in one pass."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation, from_evidence
+from labmu.evaluation.evidence import MEASURED, Evidence
+from labmu.evaluation.stored import ROW
+
+
+def u_without(evaluation: Evaluation, left_out: pl.DataFrame) -> pl.DataFrame:
+    """One row per case and series: `u_expanded` as it is, and `u_without` the case's rows.
+
+    `left_out` has `case`, `subject_id`, `of_kind`, `file_id` and `ordinal`. Windows fill up with older results, as they
+    would after an exclusion. `u_without` is null if there would be no U, or one on another basis.
+    """
+    present = evaluation.present.select("series_id", "subject_id", "relative", "u_expanded")
+    copies = (
+        left_out.group_by("case", "subject_id")
+        .agg(fewer=pl.len())
+        .sort("case", "subject_id")
+        .with_columns(copy=pl.int_range(pl.len(), dtype=pl.Int32))
+    )
+    asked = copies.join(present, on="subject_id")
+    if asked.is_empty():
+        return asked.select("case", "subject_id", "series_id", "u_expanded", u_without=pl.lit(None, pl.Float64))
+    copied = _copied(evaluation, copies, left_out.join(copies, on=["case", "subject_id"]))
+    found = from_evidence(evaluation.db, copied).present.join(copied.series.select("series_id", "was"), on="series_id")
+    found = found.select("relative", copy="subject_id", series_id="was", u_without="u_expanded")
+    joined = asked.join(found, on=["copy", "series_id", "relative"], how="left")
+    return joined.select("case", "subject_id", "series_id", "u_expanded", "u_without")
+
+
+def _copied(evaluation: Evaluation, copies: pl.DataFrame, left_out: pl.DataFrame) -> Evidence:
+    evidence = evaluation.evidence
+
+    def for_each_copy(table: pl.DataFrame) -> pl.DataFrame:
+        return table.join(copies.select("subject_id", "copy"), on="subject_id")
+
+    def renumbered(table: pl.DataFrame, number: str) -> pl.DataFrame:
+        ordered = for_each_copy(table).sort("copy", number).rename({number: "was"})
+        return ordered.with_columns(subject_id="copy").with_columns(pl.int_range(pl.len(), dtype=pl.Int32).alias(number))
+
+    rows = {}
+    for kind in MEASURED:
+        own = for_each_copy(_latest_runs(evaluation, copies) if kind == "qc" else evidence.rows[kind])
+        kept = own.join(left_out.filter(of_kind=kind), on=["copy", *ROW], how="anti")
+        rows[kind] = kept.with_columns(subject_id="copy").drop("copy")
+    controls = renumbered(evidence.controls, "control_id")
+    numbers = controls.select("subject_id", "control_id", "was")
+    rows["qc"] = rows["qc"].rename({"control_id": "was"}).join(numbers, on=["subject_id", "was"])
+    return replace(
+        evidence,
+        described=[evidence.described[number] for number in copies["subject_id"]],
+        subjects=renumbered(evidence.subjects, "subject_id"),
+        series=renumbered(evidence.series, "series_id"),
+        controls=controls,
+        rows=rows,
+        restarts=for_each_copy(evidence.restarts).select(pl.col("copy").alias("subject_id"), "restarted"),
+    )
+
+
+def _latest_runs(evaluation: Evaluation, copies: pl.DataFrame) -> pl.DataFrame:
+    """The control results that a window can come to hold, and those that decide the basis."""
+    most = copies.group_by("subject_id").agg(pl.max("fewer"))
+    n, ends = pl.int_range(pl.len()), pl.col("chart").ne_missing(pl.col("chart").shift(-1))
+    runs = evaluation.runs.runs.select(
+        "run", "subject_id", "qc_window", later=pl.when(ends).then(n).backward_fill() - n
+    )
+    reachable = runs.join(most, on="subject_id").filter(pl.col("later") < pl.col("qc_window") + pl.col("fewer"))
+    rows = evaluation.runs.rows.filter(pl.col("run").is_in(reachable["run"].implode()) | (pl.col("value") <= 0))
+    return rows.select(evaluation.evidence.rows["qc"].columns)

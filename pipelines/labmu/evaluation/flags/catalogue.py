@@ -6,6 +6,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags import (
+    changes,
     control,
     events,
     gaps,
@@ -17,6 +18,7 @@ from labmu.lab.errors import SettingsError
 from labmu.lab.settings import Settings
 
 _MODULES = (
+    changes,
     control,
     events,
     gaps,

@@ -1,0 +1,133 @@
+"""Changes of a control's mean or spread that no event explains."""
+
+import numpy as np
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.runs import changes
+from labmu.evaluation.steps import of
+from labmu.metrology.change_points import change_points
+from labmu.metrology.precision import without_noise
+
+_FACTORS = {"instrument": "instrument", "standard_lot": "standard", "operator": "staff"}  # by column, gravest first
+_NEW_AFTER = 20  # runs without an instrument, lot or operator, after which it counts as new
+_ADVICE = (
+    "Look in the logbook for what changed around this day. Put a fault right; declare a lasting change by adding the "
+    "row to a file in inbox/events (columns date, method, analyte, factor), and re-evaluate U."
+)
+
+MEAN = Rule("change", "mean-changed", "Undeclared change of mean", "ours, for EURL 9.4", _ADVICE)
+SPREAD = Rule("change", "spread-changed", "Undeclared change of spread", "ours, for EURL 9.4", _ADVICE)
+RULES = (MEAN, SPREAD)
+
+
+def undeclared_changes(evaluation: Evaluation) -> pl.DataFrame:
+    runs = evaluation.runs.runs
+    charts = runs.select("chart", "subject_id").with_row_index("first").filter(changes("chart"))
+    limits = charts.select(evaluation.setting("change_limit")).to_series().to_numpy()
+    found = change_points(runs["mean"].to_numpy(), charts["first"].to_numpy().astype(np.intp), limits)
+    if found.is_empty():
+        nothing = pl.DataFrame(schema={"method_key": pl.String, "day": pl.Date})
+        return raised(nothing, MEAN, "warning", pl.lit("")).clear()
+    found = _unexplained(evaluation, _first_seen(_placed(evaluation, found)))
+    found = found.join(_causes(evaluation, found), on="start", how="left")
+    active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()
+    found = found.with_columns(
+        message=pl.format("{} {}", _what_changed(), _declaration(evaluation)),
+        current=of(evaluation.chart, "in_window", "detected") & pl.col("control_id").is_in(active),
+    )
+    return pl.concat(
+        raised(found.filter(in_mean=rule is MEAN), rule, "warning", pl.col("message"), current=pl.col("current"))
+        for rule in RULES
+    )
+
+
+def _placed(evaluation: Evaluation, found: pl.DataFrame) -> pl.DataFrame:
+    """Each change with its first run, and the runs (`earliest`, `latest`) and days that count as near it."""
+    runs, start = evaluation.runs.runs, pl.col("start")
+    taken = ("subject_id", "control_id", "run", "batch")
+    found = evaluation.named(found.with_columns(of(runs, name, "start") for name in taken))
+    # A change that took long to show is dated less surely.
+    near = pl.max_horizontal(evaluation.setting("change_near_runs"), (pl.col("detected") - start) // 2)
+    first, beyond = (runs["control_id"].search_sorted(found["control_id"], side) for side in ("left", "right"))
+    found = found.with_columns(first=first.cast(pl.Int64), last=beyond.cast(pl.Int64) - 1).with_columns(
+        earliest=pl.max_horizontal(start - near, "first"), latest=pl.min_horizontal(start + near, "last")
+    )
+    days = {"day": "start", "detected_on": "detected", "near_from": "earliest", "near_until": "latest"}
+    return found.with_columns(of(runs, "date", index).dt.date().alias(name) for name, index in days.items())
+
+
+def _first_seen(found: pl.DataFrame) -> pl.DataFrame:
+    """Of a change that several controls of an analyte show, the first to be detected; `also` names the others."""
+    found = found.sort("detected_on", "start").with_row_index("order")
+    repeats = found.join(found, on=["method_key", "analyte"], suffix="_again").filter(
+        pl.col("order") < pl.col("order_again"),
+        pl.col("control_id") != pl.col("control_id_again"),
+        pl.col("detected_on") >= pl.col("near_from_again"),
+    )
+    also = repeats.group_by("order").agg(also=pl.col("material_again").unique().sort().str.join(", "))
+    return found.join(repeats, left_on="order", right_on="order_again", how="anti").join(also, on="order", how="left")
+
+
+def _unexplained(evaluation: Evaluation, found: pl.DataFrame) -> pl.DataFrame:
+    events = evaluation.evidence.events.select("method_key", only="analyte", declared="day")
+    explained = found.join(events, on="method_key").filter(
+        pl.col("only").is_null() | (pl.col("only") == pl.col("analyte")),
+        pl.col("declared").is_between("near_from", "near_until"),
+    )
+    return found.join(explained, on="start", how="anti")
+
+
+def _causes(evaluation: Evaluation, found: pl.DataFrame) -> pl.DataFrame:
+    """By `start`, the instrument, standard lot or operator that was new nearest to it."""
+    index = pl.col("index")
+    searched = pl.int_ranges(
+        pl.max_horizontal(pl.col("earliest") - _NEW_AFTER, "first"), pl.min_horizontal("latest", "detected") + 1
+    )
+    around = found.select("start", "earliest", index=searched).explode("index")
+    around = around.with_columns(of(evaluation.runs.runs, "run", "index"))
+    around = around.with_columns(of(evaluation.runs.rows, name, "run") for name in [*_FACTORS, "day"])
+    named = around.unpivot(list(_FACTORS), index=["start", "earliest", "index", "day"], variable_name="column")
+    firsts = named.drop_nulls("value").unique(["start", "column", "value"], keep="first", maintain_order=True)
+    new = firsts.filter(~changes("start", "column"), index >= pl.col("earliest"))
+    nearest = new.sort((index - pl.col("start")).abs(), maintain_order=True).unique("start", keep="first")
+    return nearest.select("start", "column", cause="value", cause_day="day")
+
+
+def _what_changed() -> pl.Expr:
+    def figures(when: str) -> pl.Expr:
+        mean = pl.col(f"mean_{when}")
+        sd = without_noise(pl.col(f"sd_{when}"), mean)
+        place = pl.when(sd > 0).then(10.0 ** (sd.log10().floor() - 1))  # the mean goes as far as two digits of s
+        shown = number(((mean / place).round() * place).fill_null(mean), 12)
+        return pl.format("mean {} {}, s {} ({} runs)", shown, "unit", number(sd, 2), number(f"runs_{when}"))
+
+    return pl.format(
+        "The {} {} from about {}, detected on {}{}. Before: {}; after: {}.",
+        pl.when("in_mean").then(pl.lit("mean")).otherwise(pl.lit("spread")),
+        pl.when("up").then(pl.lit("rose")).otherwise(pl.lit("fell")),
+        *("day", "detected_on", (" and also seen in " + pl.col("also")).fill_null("")),
+        *(figures("before"), figures("after")),
+    )
+
+
+def _declaration(evaluation: Evaluation) -> pl.Expr:
+    """The likely cause, and the row of an events file that would declare it."""
+
+    def cell(text: pl.Expr) -> pl.Expr:
+        quoted = pl.format('"{}"', text.str.replace_all('"', '""'))
+        return pl.when(text.str.contains('[,"]')).then(quoted).otherwise(text)
+
+    column = pl.col("column")
+    return pl.format(
+        "{}Event that would declare it: {},{},{},{}",
+        pl.format("The {} became {} on {}. ", column.str.replace("_", " "), "cause", "cause_day").fill_null(""),
+        pl.coalesce("cause_day", "day"),
+        cell(pl.col("method_key").replace(evaluation.evidence.names)),
+        cell(pl.col("analyte")),
+        column.replace(_FACTORS).fill_null("other"),
+    )
+
+
+FINDERS = (undeclared_changes,)

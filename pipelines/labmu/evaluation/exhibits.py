@@ -6,9 +6,11 @@ from typing import Any
 
 import polars as pl
 
+from labmu.evaluation import marks
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import NEVER
 from labmu.evaluation.figures import BiasSample, Control, Result, Run
+from labmu.evaluation.figures.marks import Unused, Upright
 from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW
 
@@ -30,9 +32,10 @@ def results(rows: Iterable[Row], label: str, value: str = "value") -> list[Resul
 
 def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, list[Control]]:
     """By series. A control without a window, such as one not run since a restart, goes with its subject's first."""
-    chart = evaluation.chart.with_columns(flagged=pl.col("run").is_in(flags["run"].drop_nulls().implode()))
     recent = pl.int_range(pl.len()).reverse().over("control_id") < CHART_RUNS
-    charts = by("control_id", chart.filter(recent | pl.col("in_window")))
+    shown = marks.marked_runs(evaluation, flags).filter(recent | pl.col("in_window"))
+    charts, unused = by("control_id", shown), by("control_id", marks.unused(evaluation, shown))
+    uprights = by("control_id", marks.uprights(evaluation, flags, shown))
     listed = by("control_id", _window_rows(evaluation))
     stated = by("control_id", evaluation.evidence.certificates.drop_nulls("scale"))
     windows = {row["control_id"]: row for row in evaluation.steps.present.iter_rows(named=True)}
@@ -48,7 +51,10 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
                 material=control["material"],
                 unit=control["unit"],
                 chart=[Run.model_validate(run | {"in_window": run["in_window"] and window["pooled"]}) for run in runs],
-                limits_from=next((run["limits_from"] for run in reversed(runs) if run["limit_sd"]), None),
+                limits_from=runs[-1]["limits_from"] if runs else None,
+                limits_note=marks.limits_note(runs, control),
+                uprights=[Upright.model_validate(each) for each in uprights[number]],
+                unused=[Unused.model_validate(each) for each in unused[number]],
                 results=[] if window.get("retired") else results(listed[number], "batch"),
                 runs=window.get("runs", 0),
                 **{name: window.get(name) for name in ("mean", "s", "target_s")},

@@ -1,7 +1,7 @@
 """The charts of a series. Each is None when there is nothing to draw."""
 
-from bisect import bisect_left
-from collections.abc import Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import groupby
 
@@ -11,6 +11,8 @@ from labmu.reporting.geometry import Plot, box, calendar_ticks, diamonds, dots, 
 FULL, HALF = 680, 330
 _LIMITS = ((0, "centre", "centre"), (3, "action", "+3 s"), (-3, "action", "−3 s"))
 _WARNINGS = ((2, "warning", "+2 s"), (-2, "warning", "−2 s"))
+_UPRIGHTS = {"change": "change", "major_factor": "event", "minor_factor": "minor"}
+_SQUARE, _CROSS, _TRIANGLE = "m-4-4h8v8h-8z", "m-3-3l6 6m0-6l-6 6", "m-4-3h8l-4 7z"
 _BIASES_SHOWN = 18
 
 
@@ -28,13 +30,33 @@ def control_chart(control: Control, events: Sequence[Event]) -> Plot | None:
     _draw_limits(plot, runs)
     days = [run.date.date() for run in runs]
     _mark_events(plot, [(bisect_left(days, each.date) - 0.5, each) for each in events if each.date >= days[0]])
+    declared = {(each.date, "major_factor" if each.major else "minor_factor") for each in events}
+    for each in control.uprights:
+        if (each.date, each.kind) not in declared:
+            plot.upright(_UPRIGHTS[each.kind], bisect_left(days, each.date) - 0.5)
     points = [plot.at(index, run.mean) for index, run in enumerate(runs)]
     plot.draw("trace", line(points))
     plot.draw("earlier", dots(point for point, run in zip(points, runs, strict=True) if not run.in_window))
     plot.draw("point", dots(point for point, run in zip(points, runs, strict=True) if run.in_window))
     plot.draw("flagged", diamonds(point for point, run in zip(points, runs, strict=True) if run.flagged))
+    plot.draw("trend", _shapes(_SQUARE, (point for point, run in zip(points, runs, strict=True) if run.trend)))
+    _mark_unused(plot, control)
     plot.label_below((index, str(days[index])) for index in {round(n * (len(runs) - 1) / 6) for n in range(7)})
     return plot
+
+
+def _shapes(shape: str, points: Iterable[tuple[float, float]]) -> str:
+    return "".join(f"M{x:g} {y:g}{shape}" for x, y in points)
+
+
+def _mark_unused(plot: Plot, control: Control) -> None:
+    """Between the runs around them. A value off the scale, or none, stands at the frame's edge."""
+    moments = [run.date for run in control.chart]
+    for each in control.unused:
+        position = (bisect_left(moments, each.date) + bisect_right(moments, each.date) - 1) / 2
+        value = plot.y.low if each.value is None else min(max(each.value, plot.y.low), plot.y.high)
+        style, shape = ("excluded", _CROSS) if each.excluded else ("censored", _TRIANGLE)
+        plot.draw(style, _shapes(shape, [plot.at(position, value)]))
 
 
 def _limit(run: Run, times: int) -> float | None:

@@ -12,8 +12,11 @@ from labmu.evaluation.figures.base import Figure as Figure
 from labmu.evaluation.figures.base import Result as Result
 from labmu.evaluation.figures.base import Severity as Severity
 from labmu.evaluation.figures.base import Status as Status
+from labmu.evaluation.figures.blanks import BlankSet
 from labmu.evaluation.figures.findings import Finding as Finding
 from labmu.evaluation.figures.findings import Flag as Flag
+from labmu.evaluation.figures.marks import Unused, Upright
+from labmu.evaluation.figures.scores import PtScore
 from labmu.lab.rules import Basis, Rounding
 
 
@@ -25,7 +28,8 @@ class Run(Figure):
     centre: float | None = None
     limit_sd: float | None = None  # warning limits lie at 2, action limits at 3 times this
     in_window: bool = False
-    flagged: bool = False
+    flagged: bool = False  # as an outlier
+    trend: bool = False
 
 
 class Control(Figure):
@@ -34,7 +38,10 @@ class Control(Figure):
     material: str
     unit: str
     chart: list[Run]  # the latest runs, oldest first; they reach back beyond the window
-    limits_from: Literal["target", "baseline"] | None = None
+    limits_from: Literal["target", "baseline", "adopted"] | None = None
+    limits_note: str | None = None
+    uprights: list[Upright] = []
+    unused: list[Unused] = []
     results: list[Result]  # the window's rows, and the censored and excluded ones among them
     runs: int  # in the window
     mean: float | None = None  # of the run means, in the unit
@@ -151,6 +158,7 @@ class Series(Figure):
     controls: list[Control]
     pairs: list[Result] = []
     bias_samples: list[BiasSample]
+    pt_scores: list[PtScore] = []  # the latest, oldest first
     history: list[HistoryPoint]  # on the present basis, thinned to what a chart can show
     n_censored: int = 0  # censored or empty results on record, which enter no mean
     n_excluded: int = 0
@@ -182,6 +190,7 @@ class MethodFigures(Figure):
     description: str | None = None
     as_of: date
     series: list[Series]
+    blanks: list[BlankSet] = []
     events: list[Event]
     flags: list[Flag]  # in the order of their findings
     findings: list[Finding] = []  # most pressing first

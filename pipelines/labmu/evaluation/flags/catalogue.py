@@ -6,23 +6,34 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags import (
+    blanks,
     changes,
     control,
+    duplicates,
     events,
+    factors,
     gaps,
     near_misses,
+    review,
     sources,
+    trends,
 )
 from labmu.evaluation.flags.raising import Rule, identified
 from labmu.lab.errors import SettingsError
 from labmu.lab.settings import Settings
 
 _MODULES = (
+    blanks,
     changes,
     control,
+    duplicates,
+    review,
+    trends,
     events,
+    factors,
     gaps,
     near_misses,
+    pt,
     sources,
 )
 RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in module.RULES}

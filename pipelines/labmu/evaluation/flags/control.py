@@ -1,52 +1,171 @@
-"""Runs out of control (EURL 9.3)."""
+"""Runs out of control. A run gets one flag at most: that of the first rule to find it, and of those the gravest."""
 
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
-from labmu.evaluation.steps import of
+from labmu.evaluation.flags.grubbs import esd_runs
+from labmu.evaluation.flags.judging import NO_FLAGS, SIDE, Z, earlier, first_of_each, flagged_runs, scored, streak
+from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.runs import changes
+from labmu.metrology.outliers import widened
+from labmu.metrology.precision import without_noise
 
 _ADVICE = "Find the cause before releasing the run's results. It stays in U unless a person excludes it."
+_OWN_FLAGS = 3  # alarms on one side that are flagged singly, before the rest become one flag
 
-BEYOND = Rule("outlier", "beyond-3s", "Run beyond the action limit", "EURL 9.3", _ADVICE, suspect=True)
-TWO_OF_THREE = Rule(
-    "outlier", "two-of-three-beyond-2s", "Two of three runs beyond a warning limit", "EURL 9.3", _ADVICE, suspect=True
+
+def _rule(name: str, title: str, source: str) -> Rule:
+    return Rule("outlier", name, title, source, _ADVICE, suspect=True)
+
+
+BEYOND = _rule("beyond-3s", "Run beyond the action limit", "Nordtest TR 569; EURL 9.3")
+TWO_OF_THREE = _rule("two-of-three-beyond-2s", "Two of three runs beyond a warning limit", "Nordtest TR 569; EURL 9.3")
+GRUBBS = _rule("grubbs", "Outlier among the latest runs", "Grubbs (ISO 5725-2); Rosner 1983; EURL 9.3")
+ONE_3S = _rule("westgard-1-3s", "Run beyond 3 s", "Westgard 1981")
+TWO_2S = _rule("westgard-2-2s", "Two results beyond 2 s on one side", "Westgard 1981")
+RANGE_4S = _rule("westgard-r-4s", "Two results beyond 2 s on opposite sides", "Westgard 1981")
+ONE_2S = Rule(
+    "outlier",
+    "westgard-1-2s",
+    "Run beyond 2 s",
+    "Westgard 1981",
+    "Look at the run and watch the next. One good run in twenty lies here, so this alone rejects nothing.",
 )
-RULES = (
-    BEYOND,
-    TWO_OF_THREE,
+STAYS_OUT = Rule(
+    "outlier",
+    "stays-out-of-control",
+    "The chart stays out of control",
+    "ours",
+    "Find and remove the cause. If the new level is right, declare the event behind it or adopt new limits.",
 )
+_ENDINGS = {
+    BEYOND: "beyond the action limit",
+    TWO_OF_THREE: "the second of three beyond a warning limit",
+    ONE_3S: "beyond the action limit",
+    TWO_2S: "beyond 2 s, on the same side as the run before or another control of this run",
+    RANGE_4S: "beyond 2 s, on the opposite side to the run before or another control of this run",
+    ONE_2S: "beyond the warning limit",
+}
+RULES = (*_ENDINGS, GRUBBS, STAYS_OUT)
 
 
 def out_of_control(evaluation: Evaluation) -> pl.DataFrame:
-    z = pl.col("z")
-
-    def earlier(runs: int) -> pl.Expr:
-        return pl.when(pl.col("chart").shift(runs) == pl.col("chart")).then(z.shift(runs) * z.sign())
-
-    second = (z.abs() > 2) & (pl.max_horizontal(earlier(1), earlier(2)) > 2)
-    found = (
-        evaluation.chart.with_columns(z=((pl.col("mean") - pl.col("centre")) / pl.col("limit_sd")).round(9))
-        .filter((z.abs() > 3) | second)
-        .with_columns(
-            *(of(evaluation.evidence.controls, n, "control_id") for n in ("method_key", "analyte", "material", "unit")),
-            day=pl.col("date").dt.date(),
-        )
-    )
-    beyond = pl.when(z.abs() > 3)
-    message = pl.format(
-        "{} {} lies {} s {} the centre line ({}; s = {} from the {}): {}.",
-        *(number("mean"), "unit", number(z.abs(), 3), pl.when(z > 0).then(pl.lit("above")).otherwise(pl.lit("below"))),
-        *(number("centre"), number("limit_sd", 3), "limits_from"),
-        beyond.then(pl.lit("beyond the action limit")).otherwise(pl.lit("the second of three beyond a warning limit")),
-    )
-    active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()
-    current = pl.col("in_window") & pl.col("control_id").is_in(active)
-    about = pl.concat_str(pl.col("date").dt.time(), "batch", ignore_nulls=True)
-    parts = {BEYOND: found.filter(z.abs() > 3), TWO_OF_THREE: found.filter(z.abs() <= 3)}
+    if evaluation.chart.is_empty():
+        return NO_FLAGS
+    alarms, esd = _alarms(scored(evaluation)), esd_runs(evaluation.chart)
+    seen_sooner = pl.col("found_at") < pl.max_horizontal("index", "settled")
+    alarms = alarms.join(esd.select("index", "found_at"), on="index", how="left", maintain_order="left")
+    alarms = alarms.filter(~seen_sooner.fill_null(False))
+    single, lasting = _single_and_lasting(alarms)
+    taken = pl.concat([single["index"], lasting["index"]])
     return pl.concat(
-        raised(rows, rule, "action", message, about=about, current=current) for rule, rows in parts.items()
+        [
+            *(_beyond(evaluation, single.filter(rule=rule.name), rule) for rule in _ENDINGS),
+            _staying_out(evaluation, lasting),
+            _set_apart(evaluation, esd.filter(~pl.col("index").is_in(taken.implode()))),
+        ]
     )
+
+
+def _alarms(chart: pl.DataFrame) -> pl.DataFrame:
+    """The runs that break a rule, with its name, and `reach`: how far out the less extreme of its runs lies."""
+    rows = chart.with_columns(
+        before=earlier(Z, 1) * Z.sign(),
+        two_before=earlier(Z, 2) * Z.sign(),
+        stretch=pl.col("index") - streak(Z.sign(), "start"),
+    ).filter(Z.abs() > 2)
+    partner = pl.max_horizontal("before", "two_before")
+    alike, opposed = _other_controls(rows)
+    rule = (
+        pl.when(~pl.col("westgard"))
+        .then(pl.when(Z.abs() > 3).then(pl.lit(BEYOND.name)).when(partner > 2).then(pl.lit(TWO_OF_THREE.name)))
+        .when(Z.abs() > 3)
+        .then(pl.lit(ONE_3S.name))
+        .when((pl.col("before") > 2) | alike)
+        .then(pl.lit(TWO_2S.name))
+        .when((pl.col("before") < -2) | opposed)
+        .then(pl.lit(RANGE_4S.name))
+        .otherwise(pl.lit(ONE_2S.name))
+    )
+    reach = pl.when(Z.abs() > 3).then(Z.abs()).otherwise(pl.min_horizontal(Z.abs(), partner))
+    return rows.with_columns(rule=rule, reach=reach).drop_nulls("rule")
+
+
+def _other_controls(rows: pl.DataFrame) -> tuple[pl.Expr, pl.Expr]:
+    """Whether a control of the same day and batch, measured no later, is beyond 2 s on this side, or the other."""
+    if not rows["westgard"].any():
+        return pl.lit(False), pl.lit(False)
+    own = rows.filter("westgard").select(
+        "subject_id", "batch", "control_id", "index", "date", "z", day=pl.col("date").dt.date()
+    )
+    both = own.join(own, on=["subject_id", "day", "batch"], nulls_equal=True).filter(
+        pl.col("control_id") != pl.col("control_id_right"), pl.col("date") >= pl.col("date_right")
+    )
+    same = Z * pl.col("z_right") > 0
+    alike, opposed = (pl.col("index").is_in(both.filter(which)["index"].implode()) for which in (same, ~same))
+    return alike, opposed
+
+
+def _single_and_lasting(alarms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A stretch is a series of runs on one side of the centre line."""
+    alarms = alarms.with_columns(nth=streak(Z.sign(), "stretch"))
+    own = pl.col("nth") <= _OWN_FLAGS
+    return alarms.filter(own), first_of_each(alarms.filter(~own), changes("stretch"))
+
+
+def _beyond(evaluation: Evaluation, rows: pl.DataFrame, rule: Rule) -> pl.DataFrame:
+    if rows.is_empty():
+        return NO_FLAGS
+    times = {BEYOND: 3, ONE_3S: 3, TWO_OF_THREE: 2}.get(rule)
+    rows = rows.with_columns(sure=_widened(rows, times) if times else pl.lit(None, pl.Float64))
+    doubtful = (pl.col("reach") <= pl.col("sure")).fill_null(False)
+    allowance = pl.format(
+        " A warning only: limits from {} runs are uncertain, and chance explains up to {} s.",
+        *("limit_runs", number("sure", 3)),
+    )
+    message = pl.format(
+        "{} {} lies {} s {} the centre line ({}; s = {} from the {}): {}.{}",
+        *(number("mean"), "unit", number(Z.abs(), 3), SIDE, number("centre"), number("limit_sd", 3)),
+        pl.col("limits_from").replace("adopted", "adopted limits"),
+        pl.lit(_ENDINGS[rule]),
+        pl.when(doubtful).then(allowance).otherwise(pl.lit("")),
+    )
+    severity = pl.when(doubtful).then(pl.lit("warning")).otherwise(pl.lit("action"))
+    return flagged_runs(evaluation, rows, rule, "warning" if rule is ONE_2S else severity, message)
+
+
+def _widened(rows: pl.DataFrame, times: int) -> pl.Expr:
+    """The limit, in s, that allows for the few runs behind it; null where limits are stated."""
+    counts = rows["limit_runs"].drop_nulls().unique().to_list()
+    if not counts:
+        return pl.lit(None, pl.Float64)
+    of_target, of_baseline = (
+        pl.col("limit_runs").replace_strict({n: widened(times, n, known) for n in counts}, default=None)
+        for known in (True, False)
+    )
+    return pl.when(limits_from="target").then(of_target).otherwise(of_baseline)
+
+
+def _staying_out(evaluation: Evaluation, rows: pl.DataFrame) -> pl.DataFrame:
+    message = pl.format(
+        "The runs stay {} the centre line ({}; s = {}). After {} flagged runs, {} more broke a limit, the last on {}.",
+        *(SIDE, number("centre"), number("limit_sd", 3), pl.lit(_OWN_FLAGS), "count", "last"),
+    )
+    return flagged_runs(evaluation, rows, STAYS_OUT, "action", message)
+
+
+def _set_apart(evaluation: Evaluation, esd: pl.DataFrame) -> pl.DataFrame:
+    """Until a chart has limits this is its only check, and so calls for action."""
+    rows = evaluation.chart[esd["index"]].hstack(esd.drop("index"))
+    distance, sd = pl.col("mean") - pl.col("others_mean"), without_noise(pl.col("others_sd"), pl.col("others_mean"))
+    rows = rows.with_columns(z=distance, others_sd=sd)
+    far = pl.when(sd > 0).then(pl.format("{} s ", number(Z.abs() / sd, 3))).otherwise(pl.lit(""))
+    message = pl.format(
+        "{} {} lies {}{} the mean of {} neighbouring runs ({}; s = {}): an outlier at the 1 % level.",
+        *(number("mean"), "unit", far, SIDE, "others", number("others_mean"), number("others_sd", 3)),
+    )
+    severity = pl.when(pl.col("found_at") >= pl.col("settled")).then(pl.lit("warning")).otherwise(pl.lit("action"))
+    return flagged_runs(evaluation, rows, GRUBBS, severity, message)
 
 
 FINDERS = (out_of_control,)

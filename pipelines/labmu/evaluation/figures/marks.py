@@ -1,0 +1,21 @@
+"""Marks on a control chart."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from labmu.evaluation.figures.base import Figure
+
+
+class Upright(Figure):
+    """The date of a flagged change or factor."""
+
+    date: date
+    kind: Literal["change", "major_factor", "minor_factor"]
+
+
+class Unused(Figure):
+    """An excluded result, or else a censored one."""
+
+    date: datetime
+    value: float | None  # of a censored result, its limit
+    excluded: bool

@@ -1,0 +1,66 @@
+"""What the rules of the control charts share. Their frames are in the order of the runs."""
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.figures import Severity
+from labmu.evaluation.flags.raising import Rule, raised
+
+Z = pl.col("z")
+SIDE = pl.when(Z > 0).then(pl.lit("above")).otherwise(pl.lit("below"))
+
+
+def scored(evaluation: Evaluation) -> pl.DataFrame:
+    """The chart with `z`, which is 0 for a run without limits, and whether Westgard's rules judge it."""
+    z = ((pl.col("mean") - pl.col("centre")) / pl.col("limit_sd")).round(9).fill_null(0.0)
+    chosen = pl.Series(
+        [each.rules.flags.chart_rules == "westgard" for each in evaluation.evidence.described], dtype=bool
+    )
+    return evaluation.chart.with_columns(z=z, westgard=pl.lit(chosen).gather("subject_id"))
+
+
+def earlier(value: pl.Expr, runs: int) -> pl.Expr:
+    """The value so many runs back under the same limits."""
+    return pl.when(pl.col("index") - runs >= pl.col("start")).then(value.shift(runs))
+
+
+def streak(side: pl.Expr, within: str) -> pl.Expr:
+    """How many rows in a row, up to each, have its `side` (1 or −1); 0 where that is 0."""
+    n = pl.int_range(pl.len())
+    starts = side.ne_missing(side.shift()) | pl.col(within).ne_missing(pl.col(within).shift())
+    return pl.when(side != 0).then(n + 1 - pl.when(starts).then(n).forward_fill()).otherwise(0)
+
+
+def side_beyond(times: float) -> pl.Expr:
+    return (times < Z).cast(pl.Int8) - (-times > Z).cast(pl.Int8)
+
+
+def first_of_each(rows: pl.DataFrame, starts: pl.Expr) -> pl.DataFrame:
+    """The first row of each stretch, with its `count` of rows, its `last` date and whether it is `in_window`."""
+    n = pl.int_range(pl.len())
+    rows = rows.with_columns(starts=starts.fill_null(True))
+    end = pl.when(pl.col("starts").shift(-1, fill_value=True)).then(n).backward_fill()
+    return rows.with_columns(
+        count=end - n + 1, last=pl.col("date").gather(end).dt.date(), in_window=pl.col("in_window").gather(end)
+    ).filter("starts")
+
+
+def flagged_runs(
+    evaluation: Evaluation, rows: pl.DataFrame, rule: Rule, severity: Severity | pl.Expr, message: pl.Expr
+) -> pl.DataFrame:
+    """A flag on each run, current while it is `in_window` and its control is in use."""
+    if rows.is_empty():
+        return NO_FLAGS
+    active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()
+    return raised(
+        evaluation.named(rows).with_columns(day=pl.col("date").dt.date()),
+        rule,
+        severity,
+        message,
+        about=pl.concat_str(pl.col("date").dt.time(), "batch", ignore_nulls=True),
+        current=pl.col("in_window") & pl.col("control_id").is_in(active),
+    )
+
+
+_NO_ROWS = pl.DataFrame(schema={"method_key": pl.String, "day": pl.Date})
+NO_FLAGS = raised(_NO_ROWS, Rule("outlier", "", "", "", ""), "info", pl.lit(""))

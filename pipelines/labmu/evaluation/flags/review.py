@@ -1,0 +1,105 @@
+"""The yearly review of a chart's limits. It proposes new ones; only a person adopts them."""
+
+import numpy as np
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.judging import NO_FLAGS, flagged_runs
+from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.runs import changes
+from labmu.metrology.outliers import compared, esd_outliers, mean_and_sd
+from labmu.metrology.precision import without_noise
+
+REVIEW = Rule(
+    "estimate",
+    "limits-review",
+    "Yearly review of the chart's limits",
+    "Nordtest TR 569",
+    "Adopt new limits only if you accept the cause of any difference. Earlier flags and U stay as they are.",
+)
+RULES = (REVIEW,)
+REVIEW_RUNS = 60
+_SIGNIFICANT = 0.05
+
+
+def reviews(evaluation: Evaluation) -> pl.DataFrame:
+    rows = _due(evaluation.chart) if evaluation.chart.height >= REVIEW_RUNS else None
+    if rows is None or rows.is_empty():
+        return NO_FLAGS
+    rows = _tested(rows, evaluation.chart)
+    differs = pl.min_horizontal("p_f", "p_t") < _SIGNIFICANT
+    # A proposal stays open until it is adopted or replaced; a confirmation leaves with its window.
+    rows = rows.with_columns(in_window=pl.col("open") & (differs | pl.col("in_window")))
+    severity = pl.when(differs).then(pl.lit("warning")).otherwise(pl.lit("info"))
+    return flagged_runs(evaluation, rows.drop("run").with_columns(batch=None), REVIEW, severity, _message(differs))
+
+
+def _due(chart: pl.DataFrame) -> pl.DataFrame:
+    """The first run of each year of a set of limits, once 60 new runs have come. Certified targets are not reviewed."""
+    dates, index = pl.lit(chart["date"]), pl.col("index")
+    newest = index + pl.col("later")
+    return (
+        chart.select("index", "start", "date", "settled", "limit_runs", adopted=pl.col("limits_from") == "adopted")
+        .filter(
+            index - pl.col("settled") + pl.col("adopted") >= REVIEW_RUNS,
+            pl.col("limit_runs").is_not_null() | pl.col("adopted"),
+        )
+        .select("index", "start", years=(pl.col("date") - dates.gather("start")).dt.total_days() // 365)
+        .filter(pl.col("years") > 0, changes("start", "years"))
+        .pipe(lambda due: chart[due["index"]])
+        .with_columns(
+            since=dates.gather(newest).dt.date() + pl.duration(days=1),
+            open=changes("start", ahead=True)
+            & (pl.lit(chart["start"]).gather(newest) == pl.col("start"))
+            & pl.lit(chart["in_window"]).gather(newest),
+        )
+    )
+
+
+def _tested(rows: pl.DataFrame, chart: pl.DataFrame) -> pl.DataFrame:
+    samples = chart["mean"].to_numpy()[rows["index"].to_numpy()[:, None] - np.arange(REVIEW_RUNS)]
+    runs, mean, sd = mean_and_sd(samples, esd_outliers(samples))
+    old = rows["limit_runs"].fill_null(REVIEW_RUNS).to_numpy(), rows["centre"].to_numpy(), rows["limit_sd"].to_numpy()
+    tests = compared((runs, mean, sd), old) | {"runs": runs, "new_mean": mean, "new_sd": sd}
+    return rows.hstack(pl.DataFrame(tests)).with_columns(
+        pl.when(pl.col("limits_from") != "target").then("p_f"),  # a target s is a requirement, and stays
+        new_sd=without_noise(pl.col("new_sd"), pl.col("new_mean")),
+    )
+
+
+def _message(differs: pl.Expr) -> pl.Expr:
+    def p(name: str) -> pl.Expr:
+        return pl.when(pl.col(name) < 0.001).then(pl.lit("p < 0.001")).otherwise("p = " + number(name, 2))
+
+    def quoted(name: str) -> pl.Expr:
+        return pl.col(name).str.replace_many(["\\", '"'], ["\\\\", '\\"'])
+
+    sd = pl.when(limits_from="target").then("limit_sd").otherwise("new_sd")
+    step = 10.0 ** (pl.coalesce(pl.when(sd > 0).then(sd), "limit_sd").log10().floor() - 2)
+    centre = number((pl.col("new_mean") / step).round() * step, 12)  # to the last digit of s
+    proposal = pl.format(
+        ' To adopt new limits, add {} analyte = "{}", material = "{}", since = {}, centre = {}, sd = {} {} '
+        "to the list `limits` under [flags] in the method's settings.",
+        *(pl.lit("{"), quoted("analyte"), quoted("material"), "since", centre, number(sd, 3), pl.lit("}")),
+    )
+    return pl.format(
+        "The latest {} runs have mean {} and s {} {}, against the chart's {} and {} (t = {}, {}{}): {}.{}",
+        *(
+            "runs",
+            centre,
+            number("new_sd", 3),
+            "unit",
+            number("centre"),
+            number("limit_sd", 3),
+            number("t", 3),
+            p("p_t"),
+        ),
+        pl.when(pl.col("p_f").is_not_null())
+        .then(pl.format("; F = {}, {}", number("f", 3), p("p_f")))
+        .otherwise(pl.lit("")),
+        pl.when(differs).then(pl.lit("the limits no longer fit")).otherwise(pl.lit("no significant difference")),
+        pl.when(pl.col("open") & (sd > 0)).then(proposal).otherwise(pl.lit("")),
+    )
+
+
+FINDERS = (reviews,)

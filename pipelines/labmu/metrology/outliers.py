@@ -1,0 +1,85 @@
+"""Outlier tests, and limits that allow for a short baseline."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+ESD_ALPHA = 0.01  # ISO 5725-2 speaks of an outlier at 1 %, and of a straggler at 5 %
+_FLOAT_NOISE = 1e-12
+
+
+@cache
+def grubbs_limit(n: int, alpha: float = ESD_ALPHA) -> float:
+    """The two-sided critical value of Grubbs' G, which is also each step's in the generalised ESD test."""
+    from scipy.special import stdtrit
+
+    t = float(stdtrit(n - 2, 1 - alpha / (2 * n)))
+    return float((n - 1) * t / ((n - 2 + t * t) * n) ** 0.5)
+
+
+def esd_outliers(samples: Floats) -> NDArray[np.bool_]:
+    """Rosner's generalised ESD test of each row, for up to a quarter of its values. Its first step is Grubbs' test."""
+    size = samples.shape[1]
+    ordered = np.sort(samples, axis=1)
+    rest = ordered - ordered[:, [size // 2]]
+    top, highs, lows = (np.zeros(len(samples), np.int64) for _ in range(3))
+    for step in range(size // 4):
+        n = size - step
+        mean = np.einsum("ij->i", rest) / n
+        sd = np.sqrt((np.einsum("ij,ij->i", rest, rest) - n * mean**2).clip(0) / (n - 1))
+        above, below = rest[:, -1] - mean, mean - rest[:, 0]
+        high = above >= below
+        top += high
+        significant = np.maximum(above, below) > grubbs_limit(n) * sd
+        highs, lows = np.where(significant, top, highs), np.where(significant, step + 1 - top, lows)
+        rest = np.where(high[:, None], rest[:, :-1], rest[:, 1:])
+    found = np.zeros(samples.shape, np.bool_)
+    rows = np.flatnonzero(highs + lows)
+    if len(rows):
+        values = samples[rows]
+        beyond = np.maximum(
+            values - ordered[rows, size - 1 - highs[rows], None], ordered[rows, lows[rows], None] - values
+        )
+        # Among coarsely rounded values, the next step up or down is no outlier, however rare.
+        found[rows] = beyond > 1.5 * _resolution(values)[:, None]
+    return found
+
+
+def _resolution(samples: Floats) -> Floats:
+    """The last decimal place that each row uses."""
+    noise = _FLOAT_NOISE * np.abs(samples).max(axis=1)
+    found: Floats = noise
+    for places in range(9, -1, -1):
+        fits = (np.abs(samples - samples.round(places)) <= _FLOAT_NOISE * np.abs(samples)).all(axis=1)
+        found = np.where(fits, 10.0**-places, found)
+    return found
+
+
+def mean_and_sd(samples: Floats, left_out: NDArray[np.bool_]) -> tuple[NDArray[Any], Floats, Floats]:
+    """Each row's count, mean and s, without the values left out."""
+    kept = ~left_out
+    return kept.sum(axis=1), samples.mean(axis=1, where=kept), samples.std(axis=1, ddof=1, where=kept)
+
+
+@cache
+def widened(times: float, runs: int, sd_known: bool = False) -> float:
+    """The multiple of s that a new run passes as rarely as it would `times` σ, if `runs` gave the centre and s."""
+    from scipy.special import ndtr, stdtrit
+
+    return float((times if sd_known else stdtrit(runs - 1, ndtr(times))) * (1 + 1 / runs) ** 0.5)
+
+
+def compared(new: tuple[Any, Any, Any], old: tuple[Any, Any, Any]) -> dict[str, Floats]:
+    """F and Welch's t of two sets of (count, mean, s), with two-sided p. The old s must be above 0."""
+    from scipy.special import fdtr, stdtr
+
+    (n_new, mean_new, sd_new), (n_old, mean_old, sd_old) = new, old
+    f = (sd_new / sd_old) ** 2
+    lower = fdtr(n_new - 1, n_old - 1, f)
+    of_new, of_old = sd_new**2 / n_new, sd_old**2 / n_old
+    t = (mean_new - mean_old) / np.sqrt(of_new + of_old)
+    freedom = (of_new + of_old) ** 2 / (of_new**2 / (n_new - 1) + of_old**2 / (n_old - 1))
+    return {"f": f, "p_f": 2 * np.minimum(lower, 1 - lower), "t": t, "p_t": 2 * stdtr(freedom, -np.abs(t))}

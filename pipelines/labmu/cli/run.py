@@ -8,6 +8,7 @@ import typer
 from labmu.cli.faults import opened
 from labmu.cli.options import LabFolder, NoPdf
 from labmu.cli.terminal import progress_bars, say
+from labmu.lab.errors import SettingsError
 from labmu.orchestration.request import Request, parse_day
 
 
@@ -28,7 +29,13 @@ def carry_out(folder: Path, request: Request, reports: bool = True) -> NoReturn:
     with opened(folder) as lab, progress_bars() as track:
         from labmu.lab.settings import Settings
 
-        Settings.load(lab)  # a slip in the settings is told before any waiting, and leaves no trace
+        try:
+            Settings.load(lab)  # a slip in the settings is told before any waiting
+        except SettingsError as error:
+            from labmu.orchestration.closing import close_unstarted
+
+            close_unstarted(lab, request, error, say)
+            raise
 
         from labmu.cli.summary import exit_status, summary
         from labmu.orchestration.execute import execute

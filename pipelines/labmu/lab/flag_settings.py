@@ -44,3 +44,11 @@ class FlagSettings(Table):
     pt_crm_alpha: float = Field(default=0.01, gt=0, lt=1)
 
     # The estimate
+    backtest_years: float = Field(default=3.0, gt=0, le=200)
+    backtest_coverage_pct: float = Field(default=90.0, gt=0, le=95)
+    estimate_note_pct: float = Field(default=5.0, gt=0, le=50)
+    estimate_warning_pct: float = Field(default=0.1, gt=0, le=50)
+    stale_days: int = Field(default=90, ge=1, le=36500)
+    expiry_notice_days: int = Field(default=90, ge=0, le=36500)
+    carried_days: int = Field(default=180, ge=1, le=36500)
+    review_months: int = Field(default=12, ge=1, le=1200)

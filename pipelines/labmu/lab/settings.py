@@ -13,6 +13,7 @@ from labmu.lab.clock import as_cron, local_zone
 from labmu.lab.dialect import Aliases, Dialect
 from labmu.lab.errors import SettingsError
 from labmu.lab.folder import Lab
+from labmu.lab.mail_settings import MailSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.profile_files import ProfileFile, own_profiles
 from labmu.lab.rules import Name, Rules
@@ -34,6 +35,7 @@ class LabSettings(Table):
     defaults: Rules = Rules()
     reading: Dialect = Dialect()
     aliases: Aliases = Aliases()
+    mail: MailSettings | None = None
 
     @field_validator("timezone")
     @classmethod

@@ -60,7 +60,8 @@ def _path_in(table: Any, location: tuple[int | str, ...], keep_last: bool) -> li
 
 def _cause(model: type[BaseModel], path: list[int | str], fault: Mapping[str, Any]) -> str:
     if fault["type"] == "extra_forbidden":
-        nearest = difflib.get_close_matches(str(path[-1]), list(_model_at(model, path[:-1]).model_fields), 1, 0)
+        keys = [field.alias or name for name, field in _model_at(model, path[:-1]).model_fields.items()]
+        nearest = difflib.get_close_matches(str(path[-1]), keys, 1, 0)
         return f"unknown setting. The nearest valid key is {nearest[0]}."
     if fault["type"] == "missing":
         return "this setting is required"

@@ -10,9 +10,11 @@ from labmu.evaluation.nightly import refresh
 from labmu.intake.ingest import ingest, prepare
 from labmu.lab.columns import KINDS, Kind
 from labmu.orchestration import checks, metadata
+from labmu.orchestration.pulse import pulse
 from labmu.orchestration.session import Session
 from labmu.reporting.index import write_index
 from labmu.reporting.issue import Issued, backfill_reports, issue_reports
+from labmu.store.run_log import last_good_run
 
 Held = dg.ResourceParam[Session]
 Results = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
@@ -108,7 +110,10 @@ def _issue(session: Session) -> Issued:
 @dg.asset(deps=[reports], group_name="reporting", kinds={"html"})
 def report_index(session: Held) -> Results:
     """reports/index.html: every method, those needing attention first."""
-    path = session.outcome.index = write_index(session.db, session.lab, session.settings)
+    whole = session.request.method is None and session.outcome.refreshed and session.outcome.ingested
+    last_good = session.settings.now() if whole else last_good_run(session.lab)
+    beat = pulse(session.settings.lab, last_good) if last_good else None
+    path = session.outcome.index = write_index(session.db, session.lab, session.settings, beat)
     yield dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(path)})
 
 

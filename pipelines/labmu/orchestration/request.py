@@ -24,6 +24,10 @@ class Request:
         if self.period and self.period[0] > self.period[1]:
             raise LabError(f"The backfill's first day, {self.period[0]}, is after its last, {self.period[1]}.")
 
+    @property
+    def job(self) -> str:
+        return "backfill" if self.period else "nightly"
+
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Request":
         days = {name: parse_day(config[name], name) for name in ("as_of", "from", "to") if name in config}

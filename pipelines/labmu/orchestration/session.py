@@ -1,22 +1,28 @@
 """The one resource: a lab, locked and connected for the whole of a run."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 
 import dagster as dg
+import polars as pl
 
 from labmu.evaluation.nightly import latest_as_of, method_key
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track
 from labmu.lab.settings import Settings
+from labmu.orchestration.closing import Say, close, close_unstarted
 from labmu.orchestration.interrupts import interruptible
 from labmu.orchestration.lookahead import require_method
 from labmu.orchestration.outcome import Outcome, Watcher
 from labmu.orchestration.request import WAITING, Request
 from labmu.store import database, lock
 from labmu.store.queries import Database
+from labmu.store.run_log import Ending, LoggedRun
 
+_FAILURES = {"no_method_fails": "could not be evaluated", "every_report_is_issued": "got no report"}
+_INTERRUPTS = ("KeyboardInterrupt", "ExecutionInterruptedError", "Query interrupted")
 REQUEST_FIELDS = {
     "method": dg.Field(str, is_required=False, description="The name of one method."),
     "as_of": dg.Field(str, is_required=False, description='The date to evaluate, like "2025-03-31". Default: today.'),
@@ -47,19 +53,53 @@ def session_resource(lab: Lab, watcher: Watcher | None = None) -> dg.ResourceDef
         following = watcher or Watcher()
         request = Request.from_config(context.resource_config)
 
-        def on_wait() -> None:
-            following.say(WAITING)
+        def say(message: str) -> None:
+            following.say(message)
             if context.log:
-                context.log.warning(WAITING)
+                context.log.warning(message)
 
-        with lock.held(lab, on_wait):
-            settings = Settings.load(lab)  # after the wait, during which they may have been edited
-            with database.connect(lab) as db:
-                if request.method is not None:
-                    require_method(db, lab, settings, request.method)
-                # A backfill mends the past; it does not move the lab's present date.
-                as_of = request.as_of or (latest_as_of(db) if request.period else None) or settings.today()
-                following.outcome.as_of = as_of
-                yield Session(lab, db, settings, request, as_of, interruptible(following.track), following.outcome)
+        with lock.held(lab, lambda: say(WAITING)), ExitStack() as stack:
+            try:
+                settings = Settings.load(lab)  # after the wait, during which they may have been edited
+                db = stack.enter_context(database.connect(lab))
+            except Exception as error:
+                close_unstarted(lab, request, error, say)
+                raise
+            if request.method is not None:
+                require_method(db, lab, settings, request.method)
+            # A backfill mends the past; it does not move the lab's present date.
+            as_of = request.as_of or (latest_as_of(db) if request.period else None) or settings.today()
+            following.outcome.as_of = as_of
+            held = Session(lab, db, settings, request, as_of, interruptible(following.track), following.outcome)
+            yield held  # Dagster comes back here after a failed step too
+            _close(held, context, say)
 
     return session
+
+
+def _close(session: Session, context: dg.InitResourceContext, say: Say) -> None:
+    outcome, request = session.outcome, session.request
+    failures = [
+        f"{method} {what}: {cause}"
+        for check, what in _FAILURES.items()
+        for method, cause in outcome.offending.get(check, pl.DataFrame()).iter_rows()
+    ]
+    ending: Ending = "partial"  # some assets only, picked in Dagster's UI
+    if outcome.refreshed and outcome.ingested:
+        refused = outcome.offending.get("nothing_is_rejected", pl.DataFrame())
+        ending = "done with faults" if failures or refused.height else "done"
+    if cause := _crash(context):
+        ending = "interrupted" if any(word in cause for word in _INTERRUPTS) else "failed"
+        failures.insert(0, f"The run stopped: {cause}")
+    run = LoggedRun(request.job, ending, session.as_of, outcome.refreshed is not None, request.method, cause)
+    close(session.lab, session.settings, run, failures, session.db if outcome.refreshed and not cause else None, say)
+
+
+def _crash(context: dg.InitResourceContext) -> str | None:
+    """Why a step failed. Dagster tells a resource nothing, so it is read from the run's events."""
+    if context.instance is None or context.run is None:
+        return None
+    for entry in context.instance.all_logs(context.run.run_id, dg.DagsterEventType.STEP_FAILURE):
+        error = entry.get_dagster_event().step_failure_data.error
+        return (error.cause or error).message.strip().partition("\n")[0] if error else "unknown"
+    return None

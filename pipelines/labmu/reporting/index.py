@@ -9,6 +9,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
 from labmu.reporting.memo import read_memos
 from labmu.reporting.overview import Tally
+from labmu.reporting.pulse import Pulse
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_page
 from labmu.reporting.revision import Revision
@@ -39,7 +40,7 @@ class Listing:
         return (self.failure is not None, *map(bool, counts))
 
 
-def write_index(db: Database, lab: Lab, settings: Settings) -> Path:
+def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None = None) -> Path:
     refusals = frame(db, "reporting/refusals_by_method")
     refused = dict(refusals.group_by("method_key").len().iter_rows())
     strays = refusals.filter(refusals["method_key"].is_null())
@@ -47,6 +48,7 @@ def write_index(db: Database, lab: Lab, settings: Settings) -> Path:
     html = render_page(
         "index.html",
         lab_name=settings.lab.name or lab.root.name,
+        pulse=pulse,
         as_of=latest_as_of(db),
         listings=sorted(listings, key=lambda each: each.concerns, reverse=True),
         strays=[Refusal(**row) for row in strays.head(_REFUSALS_LISTED).drop("method_key").iter_rows(named=True)],

@@ -6,15 +6,19 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags import (
+    ageing,
     blanks,
     changes,
     control,
     duplicates,
+    estimate,
     events,
     factors,
     gaps,
     near_misses,
+    performance,
     review,
+    pt,
     sources,
     trends,
 )
@@ -23,18 +27,21 @@ from labmu.lab.errors import SettingsError
 from labmu.lab.settings import Settings
 
 _MODULES = (
+    ageing,
     blanks,
     changes,
     control,
     duplicates,
-    review,
-    trends,
+    estimate,
     events,
     factors,
     gaps,
     near_misses,
+    performance,
     pt,
+    review,
     sources,
+    trends,
 )
 RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in module.RULES}
 

@@ -3,35 +3,50 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.before_after import with_figures
 from labmu.evaluation.flags.raising import Rule, raised
 
-DECLARED = Rule("major_factor", "declared", "Major change declared", "EURL 9.4", "Re-evaluate U.")
-RULES = (DECLARED,)
+DECLARED = Rule(
+    "major_factor",
+    "declared",
+    "Major change declared",
+    "EURL 9.4",
+    "Re-evaluate U. If the results differ and the windows go on, consider restart = yes for the event.",
+)
+DECLARED_MINOR = Rule(
+    "minor_factor",
+    "declared-minor",
+    "Minor change declared",
+    "EURL 9.4",
+    "Watch the control charts. If the results differ, find out why, and re-evaluate U.",
+)
+RULES = (DECLARED, DECLARED_MINOR)
+
+
+def none_raised() -> pl.DataFrame:
+    """Spares a lab with nothing to look at the cost of looking."""
+    return raised(pl.DataFrame(schema={"method_key": pl.String, "day": pl.Date}), DECLARED, "info", pl.lit(""))
 
 
 def declared(evaluation: Evaluation) -> pl.DataFrame:
-    """An event is current until a whole window of runs has come after it."""
-    oldest = (
-        evaluation.chart.filter("in_window").group_by("subject_id").agg(pl.min("date"), full=pl.min("position") > 0)
-    )
-    settled = (
-        evaluation.evidence.subjects.select("subject_id", "method_key")
-        .join(oldest, on="subject_id", how="left")
-        .group_by("method_key")
-        .agg(settled=pl.when(pl.col("full").fill_null(False).all()).then(pl.min("date").dt.date()))
-    )
-    events = evaluation.evidence.events.filter("major").join(
-        settled, on="method_key", how="left", maintain_order="left"
-    )
-    last = pl.when("restart").then("day").max().over("method_key", "analyte")
-    current = (pl.col("day") >= pl.coalesce("settled", last)).fill_null(True)
+    if evaluation.evidence.events.is_empty():
+        return none_raised()
+    events = with_figures(evaluation, evaluation.evidence.events).with_columns(of_kind=pl.lit("events"))
     message = pl.format(
-        "Declared change of {}{}. {}",
-        "factor",
+        "Declared change of {}{}. {} {}",
+        pl.col("factor").replace({"other": "another factor", "loq": "LOQ"}),
         (": " + pl.col("note").str.strip_suffix(".")).fill_null(""),
         pl.when("restart").then(pl.lit("The windows start again on this day.")).otherwise(pl.lit("The windows go on.")),
+        "figures",
     )
-    return raised(events, DECLARED, "warning", message, about=pl.col("factor"), current=current)
+    minor = pl.when(pl.col("differs") | pl.col("restart")).then(pl.lit("warning")).otherwise(pl.lit("info"))
+    about, current = pl.col("factor"), pl.col("current")
+    return pl.concat(
+        [
+            raised(events.filter("major"), DECLARED, "warning", message, about=about, current=current),
+            raised(events.filter(~pl.col("major")), DECLARED_MINOR, minor, message, about=about, current=current),
+        ]
+    )
 
 
 FINDERS = (declared,)

@@ -1,0 +1,153 @@
+"""Changes that show in the columns `instrument`, `standard_lot`, `operator` and `matrix` (EURL 9.4)."""
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.evidence import MEASURED
+from labmu.evaluation.flags.before_after import with_figures
+from labmu.evaluation.flags.events import none_raised
+from labmu.evaluation.flags.newcomers import newcomers
+from labmu.evaluation.flags.raising import Rule, raised
+
+_DECLARE = "Declare it with the row shown, in a file in inbox/events/, and re-evaluate U. If it is a slip, correct it."
+
+NEW_INSTRUMENT = Rule("major_factor", "new-instrument", "New instrument, not declared", "EURL 9.4", _DECLARE)
+NEW_LOT = Rule("major_factor", "new-standard-lot", "New standard lot, not declared", "EURL 9.4", _DECLARE)
+OLD_STANDARD = Rule(
+    "major_factor",
+    "standard-too-old",
+    "Standard in use past its age",
+    "ours",
+    "Check the standard against a fresh one, or replace it and declare the change.",
+)
+NEW_OPERATOR = Rule(
+    "minor_factor", "new-operator", "New operator", "EURL 9.4", "Watch the control charts over the next runs."
+)
+NEW_MATRIX = Rule(
+    "minor_factor",
+    "new-matrix",
+    "New matrix",
+    "EURL 9.4",
+    "Check that U holds for it. If it behaves differently, give it a group under [matrix_groups].",
+)
+RULES = (NEW_INSTRUMENT, NEW_LOT, OLD_STANDARD, NEW_OPERATOR, NEW_MATRIX)
+
+
+def _new_names(evaluation: Evaluation, tables: list[pl.DataFrame], column: str, each_analyte: bool) -> pl.DataFrame:
+    """By method, or by analyte, whose first subject stands for it."""
+    filled = [rows.select("subject_id", "day", name=column) for rows in tables if rows[column].count()]
+    if not filled:
+        return pl.DataFrame()
+    by = ["method_key", "analyte"] if each_analyte else ["method_key"]
+    owners = evaluation.evidence.subjects.select(pl.min("subject_id").over(by)).to_series()
+    uses = pl.concat(filled).select("day", "name", owner=pl.lit(owners).gather("subject_id"))
+    return evaluation.named(newcomers(uses, replacements=each_analyte).rename({"owner": "subject_id"}))
+
+
+def _unexplained(evaluation: Evaluation, new: pl.DataFrame, factor: str) -> pl.DataFrame:
+    """An event explains a name if it lies near the first use, or between that and the run before."""
+    events = evaluation.evidence.events.filter(pl.col("factor").is_in([factor, "method"]))
+    new = new.with_columns(near=pl.duration(days=evaluation.setting("event_within_days")))
+    declared, day, near = pl.col("declared"), pl.col("day"), pl.col("near")
+    explained = new.join(events.select("method_key", only="analyte", declared="day"), on="method_key").filter(
+        (pl.col("only") == pl.col("analyte")).fill_null(True),
+        (declared > pl.col("previous")) | (declared >= day - near),
+        declared <= day + near,
+    )
+    return new.join(explained, on=["subject_id", "name_key"], how="anti")
+
+
+def _dated_as_one(new: pl.DataFrame) -> pl.DataFrame:
+    """An analyte that was not run when the others changed shares their date."""
+    began = pl.min("day").over("method_key", "name_key")
+    return new.with_columns(day=pl.when(pl.col("previous") < began).then(began).otherwise("day"))
+
+
+def _event_row(evaluation: Evaluation, factor: str) -> pl.Expr:
+    def cell(text: pl.Expr) -> pl.Expr:
+        return pl.when(text.str.contains('[",]')).then('"' + text.str.replace_all('"', '""') + '"').otherwise(text)
+
+    analytes = dict(evaluation.evidence.subjects.group_by("method_key").agg(pl.n_unique("analyte")).rows())
+    most = 2 * pl.len().over("method_key", "name_key", "day") > pl.col("method_key").replace_strict(analytes)
+    start = pl.format(f"{{}},{{}},{factor}", "day", cell(pl.col("method_key").replace(evaluation.evidence.names)))
+    return (
+        pl.when(most)
+        .then(pl.format("(date,method,factor): {}", start))
+        .otherwise(pl.format("(date,method,factor,analyte): {},{}", start, cell(pl.col("analyte"))))
+    )
+
+
+def _undeclared(evaluation: Evaluation, column: str, factor: str, rule: Rule) -> pl.DataFrame:
+    new = _new_names(evaluation, [evaluation.runs.rows], column, each_analyte=True)
+    if new.is_empty() or (new := _unexplained(evaluation, new, factor)).is_empty():
+        return none_raised()
+    found = with_figures(evaluation, _dated_as_one(new), column)
+    message = pl.format(
+        f"New {column.replace('_', ' ')} {{}}, which no event declares. {{}} The event's row would be {{}}",
+        *("name", "figures", _event_row(evaluation, factor)),
+    )
+    # A new instrument should have restarted the windows, so U is in doubt even if the controls agree.
+    urgent = pl.col("differs") | (factor == "instrument")
+    severity = pl.when(urgent).then(pl.lit("action")).otherwise(pl.lit("warning"))
+    return raised(found, rule, severity, message, about=pl.col("name_key"), current=pl.col("current"))
+
+
+def new_instruments(evaluation: Evaluation) -> pl.DataFrame:
+    return _undeclared(evaluation, "instrument", "instrument", NEW_INSTRUMENT)
+
+
+def new_lots(evaluation: Evaluation) -> pl.DataFrame:
+    return _undeclared(evaluation, "standard_lot", "standard", NEW_LOT)
+
+
+def _minor(evaluation: Evaluation, tables: list[pl.DataFrame], column: str, factor: str, rule: Rule) -> pl.DataFrame:
+    new = _new_names(evaluation, tables, column, each_analyte=False)
+    if new.is_empty():
+        return none_raised()
+    new = _unexplained(evaluation, new.with_columns(analyte=pl.lit(None, pl.String)), factor).drop("subject_id")
+    message = pl.format(f"First results with the {column} {{}}.", "name")
+    return raised(new, rule, "info", message, about=pl.col("name_key"), current=evaluation.is_recent())
+
+
+def new_operators(evaluation: Evaluation) -> pl.DataFrame:
+    return _minor(evaluation, [evaluation.runs.rows], "operator", "staff", NEW_OPERATOR)
+
+
+def new_matrices(evaluation: Evaluation) -> pl.DataFrame:
+    measured = [evaluation.evidence.rows[kind] for kind in MEASURED]
+    kept = [rows.select("subject_id", "day", "matrix", "excluded").filter(~pl.col("excluded")) for rows in measured]
+    return _minor(evaluation, kept, "matrix", "matrix", NEW_MATRIX)
+
+
+def old_standards(evaluation: Evaluation) -> pl.DataFrame:
+    """A lot's age counts from its first use in the method; without lots, from the last `standard` event."""
+    if all(subject.rules.flags.standard_max_age_days is None for subject in evaluation.evidence.described):
+        return none_raised()
+    uses = evaluation.runs.rows.select(
+        "subject_id", "method_key", "day", "standard_lot", lot=pl.col("standard_lot").str.to_lowercase()
+    ).with_columns(limit=evaluation.setting("standard_max_age_days"))
+    renewals = (
+        evaluation.evidence.events.filter(factor="standard")
+        .select("method_key", only="analyte", renewed="day")
+        .join(evaluation.evidence.subjects, on="method_key")
+        .filter((pl.col("only") == pl.col("analyte")).fill_null(True))
+        .select("subject_id", "renewed")
+    )
+    uses = uses.sort("day", "standard_lot").join_asof(
+        renewals.sort("renewed"), left_on="day", right_on="renewed", by="subject_id", check_sortedness=False
+    )
+    since = pl.when(pl.col("lot").is_null()).then("renewed").otherwise(pl.min("day").over("method_key", "lot"))
+    late = uses.with_columns(since=since).filter((pl.col("day") - pl.col("since")).dt.total_days() > pl.col("limit"))
+    found = late.group_by("method_key", "lot", "since").agg(
+        pl.first("standard_lot", "limit"), pl.max("day"), began=pl.min("day")
+    )
+    found = found.with_columns(current=evaluation.is_recent(), last="day", day="began")
+    message = pl.format(
+        "The standard{}, in use since {}, was still used on {}: {} days, against a set age of {}.",
+        (" lot " + pl.col("standard_lot")).fill_null(""),
+        *("since", "last", (pl.col("last") - pl.col("since")).dt.total_days(), "limit"),
+    )
+    return raised(found, OLD_STANDARD, "warning", message, about=pl.col("lot"), current=pl.col("current"))
+
+
+FINDERS = (new_instruments, new_lots, old_standards, new_operators, new_matrices)

@@ -76,6 +76,23 @@ create table estimates (
     u_without_flagged double,
     precision_carried boolean not null,
     bias_carried boolean not null,
+    u_expanded_low double,
+    u_expanded_high double,
+    s_long_term double,
+    n_long_term bigint,
+    long_term_from date,
+    long_term_sufficient boolean,
+    autocorrelation double,
+    backtest_n bigint,
+    backtest_covered bigint,
+    backtest_pt_n bigint,
+    backtest_pt_covered bigint,
+    backtest_from date,
+    backtest_share double,
+    backtest_low double,
+    backtest_high double,
+    backtest_failed boolean,
+    backtest_cause text,
     restarted date
 );
 
@@ -122,6 +139,50 @@ create table findings (
     finding_id text not null,
     analytes text,
     n_flags bigint not null
+);
+
+-- One row per method and analyte that has blanks: their window.
+create table detection_limits (
+    method_key text not null,
+    method text not null,
+    analyte text not null,
+    unit text not null,
+    n_blanks bigint not null,
+    n_censored bigint not null,
+    n_excluded bigint not null,
+    n_flagged bigint not null,
+    mean double,
+    s double,
+    lod_factor double not null,
+    loq_factor double not null,
+    lod double,
+    loq double,
+    lod_without_flagged double,
+    loq_without_flagged double,
+    sufficient boolean not null,
+    restarted date,
+    note text
+);
+
+-- One row per proficiency test result. All but the scores is in its unit.
+create table pt_scores (
+    method_key text not null,
+    result_id text not null,
+    method text not null,
+    analyte text not null,
+    date timestamp not null,
+    round text,
+    unit text not null,
+    value double,
+    assigned_value double,
+    z double,
+    zeta double,
+    sigma double,
+    sigma_from text,
+    u_result double,
+    u_result_from text,
+    u_cref double,
+    not_scored text
 );
 
 -- One row per stored row that evaluation had to refuse.

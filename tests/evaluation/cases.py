@@ -28,6 +28,10 @@ def pt(*values, start="2024-01-01", **cells):
     return [{"date": day, "value": value, "assigned_value": 100} | cells for day, value in daily(values, start)]
 
 
+def blanks(*values, start="2024-01-01", **cells):
+    return [{"date": day, "value": value, "batch": f"B{day}"} | cells for day, value in daily(values, start)]
+
+
 def pairs(*values, start="2024-01-01"):
     return [{"date": day, "value_1": first, "value_2": second} for day, (first, second) in daily(values, start)]
 
@@ -51,7 +55,7 @@ class Cases:
     def __call__(self, settings=None, **kinds):
         """Decorates a test, whose argument `method` then names a method with these settings and rows."""
         name = f"M{len(self.methods)}"
-        rows = {kind: [labelled(kind, row, name) for row in kinds.get(kind, [])] for kind in KINDS}
+        rows = {kind: [labelled(kind, row, name) for row in kinds.get(kind, [])] for kind in (*KINDS, "blanks")}
         self.methods.append(Method(name, settings or {}, rows))
         return pytest.mark.parametrize("method", [name], ids=[""])
 

@@ -53,7 +53,7 @@ def settings_file(settings):
 
 def write_methods(root, methods, lab_toml=""):
     files = {f"methods/{method.name}.toml": settings_file(method.settings) for method in methods}
-    rows = {kind: [row for method in methods for row in method.rows[kind]] for kind in KINDS}
+    rows = {kind: [row for method in methods for row in method.rows.get(kind, [])] for kind in (*KINDS, "blanks")}
     return write_lab(root, files | {"lab.toml": lab_toml}, **rows)
 
 

@@ -15,7 +15,7 @@ EXAMPLES = sorted(path.parent for path in Path(labmu.__file__).parent.glob("exam
 
 def as_printed(figure, slack):
     """A number given as text holds to 0.6 of its last digit, unless the example allows more."""
-    if isinstance(figure, str) and figure[:1].isdigit():
+    if isinstance(figure, str) and figure.removeprefix("-")[:1].isdigit():
         return pytest.approx(float(figure), abs=slack or 0.6 * 10 ** -len(figure.partition(".")[2]))
     return figure
 

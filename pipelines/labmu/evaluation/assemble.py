@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from labmu.evaluation import exhibits, explain
+from labmu.evaluation import blank_and_pt_exhibits, exhibits, explain
 from labmu.evaluation.evaluate import Evaluation, evaluate
 from labmu.evaluation.exhibits import by
 from labmu.evaluation.figures import (
@@ -22,8 +22,11 @@ from labmu.evaluation.figures import (
     Series,
     SourceFile,
 )
+from labmu.evaluation.figures.checks import Checks
 from labmu.evaluation.judgement import judged
+from labmu.evaluation.outputs import unusable
 from labmu.evaluation.refusals import all_refusals
+from labmu.evaluation.remedies import shortfalls
 from labmu.evaluation.runs import changes
 from labmu.lab.settings import MethodSettings, Settings
 from labmu.store.queries import Database, frame
@@ -35,13 +38,14 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
     evaluation = evaluate(db, settings, [method_key], as_of, traced=True)
     evidence, own = evaluation.evidence, settings.method(method_key)
     flags = judged(evaluation).flags
-    refusals = all_refusals(db, evidence.unusable).filter(method_key=method_key)
+    refusals = all_refusals(db, unusable(evaluation)).filter(method_key=method_key)
     return MethodFigures(
         lab=lab_name,
         method=evidence.names[method_key],
         description=own.description,
         as_of=as_of,
         series=_series(evaluation, flags),
+        blanks=blank_and_pt_exhibits.blank_sets(db, evaluation),
         events=[Event.model_validate(row | {"date": row["day"]}) for row in evidence.events.iter_rows(named=True)],
         flags=[Flag.model_validate(row) for row in flags.iter_rows(named=True)],
         findings=[Finding.model_validate(row) for row in judged(evaluation).findings.iter_rows(named=True)],
@@ -58,6 +62,8 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
     sources = by("step", evaluation.bias.present.rename({"bias_source": "source", "bias_sufficient": "sufficient"}))
     unused = by("subject_id", _unused(evaluation))
     without = {row.pop("series_id"): row for row in judged(evaluation).without.to_dicts()}
+    scores = blank_and_pt_exhibits.pt_scores(evaluation, flags)
+    checks, too_small = by("series_id", evaluation.checks), shortfalls(evaluation)
     found = []
     for step, row in zip(evaluation.present.to_dicts(), evaluation.estimates.to_dicts(), strict=True):
         number, rules = step["series_id"], evidence.described[step["subject_id"]].rules
@@ -77,8 +83,11 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
                 controls=controls[number],
                 pairs=pairs[number],
                 bias_samples=samples[number],
+                pt_scores=scores[number],
                 history=[HistoryPoint.model_validate(each) for each in history[number]],
                 **without.get(number, {}),
+                checks=Checks.model_validate(checks[number][0]),
+                shortfall=too_small.get(number),
                 n_censored=sum(each["censored"] for each in unused[step["subject_id"]]),
                 n_excluded=sum(each["excluded"] for each in unused[step["subject_id"]]),
             )

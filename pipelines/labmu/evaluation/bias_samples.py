@@ -39,16 +39,17 @@ def bias_samples(db: Database, evidence: Evidence) -> BiasSamples:
     return BiasSamples(rows, samples, windows, members)
 
 
+def in_unit(name: str) -> pl.Expr:
+    """A figure of a PT round that may be given in percent of the assigned value."""
+    return pl.coalesce(name, pl.col(f"{name}_pct") / 100 * pl.col("assigned_value").abs())
+
+
 def _pt(evidence: Evidence) -> pl.DataFrame:
     assigned = pl.col("assigned_value")
-
-    def either(name: str) -> pl.Expr:
-        return pl.coalesce(name, pl.col(f"{name}_pct") / 100 * assigned.abs())
-
     stated = pl.coalesce(
         "assigned_standard_uncertainty",
         standard(pl.col("assigned_expanded_uncertainty"), pl.col("coverage_factor")),
-        formulas.consensus_uncertainty(either("reproducibility_sd"), pl.col("n_labs"), pl.col("robust")),
+        formulas.consensus_uncertainty(in_unit("reproducibility_sd"), pl.col("n_labs"), pl.col("robust")),
     )
     bias, u_cref = pl.col("value") - assigned, stated.fill_null(0.0)  # EURL eq. 10
     screens = pl.lit(evidence.subjects["screen_pt"]).gather("subject_id")
@@ -60,7 +61,7 @@ def _pt(evidence: Evidence) -> pl.DataFrame:
         bias_pct=percent(bias, assigned),
         u_cref_pct=percent(u_cref, assigned),
         u_stated=stated.is_not_null(),
-        screened=screens & formulas.screened_out(u_cref, bias, either("sigma_pt")),
+        screened=screens & formulas.screened_out(u_cref, bias, in_unit("sigma_pt")),
     )
     return rows.select(*_COLUMNS, source=pl.lit("pt", SOURCE), name=pl.lit(None, pl.String))
 

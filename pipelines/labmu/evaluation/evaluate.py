@@ -7,13 +7,18 @@ from functools import cached_property
 
 import polars as pl
 
+from labmu.evaluation.backtest import backtest
 from labmu.evaluation.bias import Bias, bias
 from labmu.evaluation.bias_samples import BiasSamples, bias_samples
+from labmu.evaluation.blanks import Blanks, blanks
 from labmu.evaluation.charts import with_limits
 from labmu.evaluation.evidence import Evidence, gather
+from labmu.evaluation.figures.checks import Checks
 from labmu.evaluation.history import as_table, combine
+from labmu.evaluation.long_term import long_term
 from labmu.evaluation.pairs import pair_windows, place_pairs
 from labmu.evaluation.precision import precision
+from labmu.evaluation.pt_scores import pt_scores
 from labmu.evaluation.runs import Runs, changes, group_runs
 from labmu.evaluation.steps import Steps, line_up, of
 from labmu.lab.flag_settings import FlagSettings
@@ -46,6 +51,24 @@ class Evaluation:
     @cached_property
     def estimates(self) -> pl.DataFrame:
         return as_table(self.evidence, self.present).with_columns(as_of=pl.lit(self.evidence.as_of))
+
+    @cached_property
+    def blanks(self) -> Blanks:
+        return blanks(self.db, self.evidence)
+
+    @cached_property
+    def pt_scores(self) -> pl.DataFrame:
+        return pt_scores(self.evidence, self.samples, self.history)
+
+    @cached_property
+    def checks(self) -> pl.DataFrame:
+        """The long-term s and the backtest of each series, in the order of `present`."""
+        rows = self.present.select("series_id")
+        for part in (long_term(self.evidence, self.runs, self.steps), backtest(self)):
+            rows = rows.join(part, on="series_id", how="left", maintain_order="left")
+        defaults = Checks().model_dump()
+        filled = (pl.col(name) if to is None else pl.col(name).fill_null(to) for name, to in defaults.items())
+        return rows.select("series_id", *filled)
 
     def of_subject(self, name: str) -> pl.Expr:
         """A column of `evidence.subjects`, for rows that have a `subject_id`."""

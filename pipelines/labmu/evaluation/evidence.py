@@ -57,7 +57,7 @@ def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: 
     began = places.group_by("subject_id").agg(began=pl.col("first").min().dt.date())
     subjects = subject_table(described).join(began, on="subject_id").sort("subject_id")
     events = _events(stored.load(db, KINDS["events"], method_keys, as_of, traced=True))
-    restarts = _restarts(events, subjects)
+    restarts = restarts_of(events, subjects)
     placed = {kind: _place(kind, rows, places) for kind, rows in loaded.items()}
     rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
     controls = _controls(rows["qc"], subjects)
@@ -153,7 +153,7 @@ def _events(rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _restarts(events: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
+def restarts_of(events: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
     return (
         events.filter("restart")
         .select("method_key", only="analyte", restarted="day")

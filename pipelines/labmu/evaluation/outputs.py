@@ -6,8 +6,10 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.figures import Finding, Flag
+from labmu.evaluation.figures.blanks import DetectionLimits
 from labmu.evaluation.history import as_table
 from labmu.evaluation.judgement import judged
+from labmu.evaluation.pt_scores import SCORES
 from labmu.evaluation.steps import of
 
 
@@ -34,7 +36,7 @@ def bias_windows(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def estimates(evaluation: Evaluation) -> pl.DataFrame:
-    return evaluation.estimates.join(
+    return evaluation.estimates.hstack(evaluation.checks.drop("series_id")).join(
         judged(evaluation).without, on="series_id", how="left", maintain_order="left"
     ).drop("series_id")
 
@@ -51,11 +53,27 @@ def findings(evaluation: Evaluation) -> pl.DataFrame:
     return judged(evaluation).findings.select("method_key", *Finding.model_fields)
 
 
+def detection_limits(evaluation: Evaluation) -> pl.DataFrame:
+    return evaluation.blanks.detection_limits.select("method_key", _method(evaluation), *DetectionLimits.model_fields)
+
+
+def pt_scores(evaluation: Evaluation) -> pl.DataFrame:
+    return evaluation.pt_scores.select(
+        *("method_key", "result_id", _method(evaluation), "analyte", "date", "round", evaluation.of_subject("unit")),
+        *("value", "assigned_value", *SCORES),
+    )
+
+
+def _method(evaluation: Evaluation) -> pl.Expr:
+    return pl.col("method_key").replace(evaluation.evidence.names).alias("method")
+
+
 def unusable(evaluation: Evaluation) -> pl.DataFrame:
-    return evaluation.evidence.unusable
+    return pl.concat([evaluation.evidence.unusable, evaluation.blanks.unusable])
 
 
 # The history is not among them: it is as large as the results, and is made again faster than it is written.
 STORED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
-    each.__name__: each for each in (control_windows, bias_windows, estimates, flags, findings, unusable)
+    each.__name__: each
+    for each in (control_windows, bias_windows, estimates, flags, findings, detection_limits, pt_scores, unusable)
 }

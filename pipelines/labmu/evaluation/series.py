@@ -10,7 +10,7 @@ from labmu.evaluation.subjects import Subject
 from labmu.lab.rules import Component, Range, Rules
 from labmu.metrology.combining import target_from_criteria
 
-_EVERYTHING = 2**31 - 1  # the window "all"
+EVERYTHING = 2**31 - 1  # the window "all"
 _SUBJECT: dict[str, Any] = {
     "subject_id": pl.Int32,
     **dict.fromkeys(["method_key", "analyte", "matrix_group", "unit"], pl.String),
@@ -69,15 +69,15 @@ def _subject_row(subject_id: int, subject: Subject) -> tuple[object, ...]:
     rules = subject.rules
     return (
         *(subject_id, subject.method_key, subject.analyte, subject.matrix_group, subject.unit.text),
-        *(_size(rules.qc_window), rules.qc_minimum, _size(rules.bias_window), rules.bias_minimum),
+        *(window_size(rules.qc_window), rules.qc_minimum, window_size(rules.bias_window), rules.bias_minimum),
         *(rules.replicates, rules.bias_source, f"{max(1, round(12 * rules.bias_max_age_years))}mo"),
         None if rules.coverage_factor == "student" else rules.coverage_factor,
         *(rules.duplicates == "between-run", rules.screen_pt, rules.rounding == "up"),
     )
 
 
-def _size(window: int | str) -> int:
-    return min(window, _EVERYTHING) if isinstance(window, int) else _EVERYTHING
+def window_size(window: int | str) -> int:
+    return min(window, EVERYTHING) if isinstance(window, int) else EVERYTHING
 
 
 def _series_rows(subject_id: int, subject: Subject) -> list[tuple[object, ...]]:

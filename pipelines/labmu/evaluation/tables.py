@@ -21,6 +21,8 @@ _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "history": outputs.history,
     "flags": outputs.flags,
     "findings": outputs.findings,
+    "detection_limits": outputs.detection_limits,
+    "pt_scores": outputs.pt_scores,
 }
 TABLES = (*_EVALUATED, *KINDS, "rejected", "files", "corrections")
 
@@ -41,6 +43,9 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
     day = as_of or latest_as_of(db)
     if day is None:
         raise LabError("This lab has not been run yet. Start with: labmu run")
+    if name == "pt":
+        scores = _evaluated(db, settings, "pt_scores", day).select("result_id", "z", "zeta")
+        return _rows(db, settings, KINDS[name], day).join(scores, on="result_id", how="left", maintain_order="left")
     return _rows(db, settings, KINDS[name], day) if name in KINDS else _evaluated(db, settings, name, day)
 
 

@@ -72,6 +72,7 @@ def _parts(figures: MethodFigures) -> dict[str, set[str]]:
         "certificates": [(each.material, each.reference_value, each.target_s) for each in controls],
         "duplicates": [pair.model_dump() for series in figures.series for pair in series.pairs],
         "PT or spike results": [(each.label, each.date, each.value, each.reference, each.u_cref) for each in samples],
+        "blanks": [(each.analyte, point.date, point.value) for each in figures.blanks for point in each.chart],
         "events": [event.model_dump() for event in figures.events],
         "findings": [flag.flag_id for flag in figures.flags],
         "refused input": [refusal.model_dump() for refusal in figures.refusals],

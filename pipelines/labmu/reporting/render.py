@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from labmu.evaluation.figures import Event, MethodFigures, Result
 from labmu.lab.shipped import shipped
-from labmu.reporting import charts, listings, overview, wording
+from labmu.reporting import blank_and_pt_charts, charts, listings, overview, wording
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.revision import Imprint
 
@@ -25,6 +25,7 @@ def _environment() -> Environment:
     )
     environment.filters |= wording.FILTERS
     environment.globals |= {"charts": charts, "listings": listings, "font_family": FAMILY}
+    environment.globals["blanks_and_pt"] = blank_and_pt_charts
     return environment
 
 

@@ -13,6 +13,7 @@ from labmu.evaluation.figures.base import Result as Result
 from labmu.evaluation.figures.base import Severity as Severity
 from labmu.evaluation.figures.base import Status as Status
 from labmu.evaluation.figures.blanks import BlankSet
+from labmu.evaluation.figures.checks import Checks, Shortfall
 from labmu.evaluation.figures.findings import Finding as Finding
 from labmu.evaluation.figures.findings import Flag as Flag
 from labmu.evaluation.figures.marks import Unused, Upright
@@ -127,6 +128,8 @@ class Estimate(Figure):
     precision_carried: bool = False
     bias_carried: bool = False
     restarted: date | None = None
+    u_expanded_low: float | None = None  # U's own 90 % interval
+    u_expanded_high: float | None = None
 
 
 class HistoryPoint(Figure):
@@ -162,6 +165,8 @@ class Series(Figure):
     history: list[HistoryPoint]  # on the present basis, thinned to what a chart can show
     n_censored: int = 0  # censored or empty results on record, which enter no mean
     n_excluded: int = 0
+    checks: Checks | None = None
+    shortfall: Shortfall | None = None  # if the backtest failed
     n_flagged: int = 0  # results that a current flag casts doubt on
     u_without_flagged: float | None = None
 

@@ -17,8 +17,8 @@ from labmu.evaluation.flags import (
     gaps,
     near_misses,
     performance,
-    review,
     pt,
+    review,
     sources,
     trends,
 )

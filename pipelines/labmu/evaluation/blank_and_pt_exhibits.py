@@ -1,0 +1,46 @@
+"""The blanks and the proficiency test scores that a report shows."""
+
+from collections import defaultdict
+
+import polars as pl
+
+from labmu.evaluation import stored
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.exhibits import by, results
+from labmu.evaluation.figures.blanks import BlankPoint, BlankSet
+from labmu.evaluation.figures.scores import PtScore
+from labmu.evaluation.stored import ROW
+from labmu.store.queries import Database
+
+_BLANKS_CHARTED = 60
+_SCORES_CHARTED = 18
+
+
+def blank_sets(db: Database, evaluation: Evaluation) -> list[BlankSet]:
+    rows = evaluation.blanks.rows
+    if rows.is_empty():
+        return []
+    charts = by("set_id", rows.group_by("set_id", maintain_order=True).tail(_BLANKS_CHARTED))
+    used = by("set_id", stored.trace(db, "blanks", rows.filter("in_window", "usable")))
+    return [
+        BlankSet(
+            **each,
+            chart=[BlankPoint.model_validate(row) for row in charts[each["set_id"]]],
+            results=results(used[each["set_id"]], "batch"),
+        )
+        for each in evaluation.blanks.detection_limits.iter_rows(named=True)
+    ]
+
+
+def pt_scores(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, list[PtScore]]:
+    """By series. A result that is in none, such as a censored one, goes with its subject's first."""
+    first = evaluation.present.group_by("subject_id").agg(first=pl.min("series_id"))
+    flagged = flags.filter(rule="pt-score").select(*ROW, flagged=pl.lit(True))
+    rows = (
+        evaluation.pt_scores.filter(~pl.col("excluded"))
+        .join(first, on="subject_id", maintain_order="left")
+        .join(flagged, on=ROW, how="left", maintain_order="left")
+        .with_columns(pl.col("flagged").fill_null(False), series_id=pl.coalesce("series_id", "first"))
+    )
+    found = {number: each[-_SCORES_CHARTED:] for number, each in by("series_id", rows).items()}
+    return defaultdict(list, {number: list(map(PtScore.model_validate, each)) for number, each in found.items()})

@@ -1,0 +1,83 @@
+"""The limits of a blank chart (ours). A blank is held against those before it, until the first 20 fix the limits."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from labmu.evaluation.runs import changes
+from labmu.evaluation.steps import of
+from labmu.metrology.precision import without_noise
+
+Floats = NDArray[np.float64]
+
+BASELINE = 20
+_FEWEST = 5  # blanks that give limits
+_MOST_OUTLIERS = 3
+_OUTLIER_ALPHA = 0.01
+
+
+def with_limits(rows: pl.DataFrame, sets: pl.DataFrame) -> pl.DataFrame:
+    """Add `centre`, `baseline_sd` and `half_width` to blanks that have `chart`, `usable` and its sum `so_far`."""
+    before = pl.col("so_far") - pl.col("usable")
+    rows = rows.with_columns(earlier=before - pl.when(changes("chart")).then(before).forward_fill())
+    first = rows.select("chart", "earlier", "value", "usable").filter("usable", pl.col("earlier") < BASELINE)
+    limit = rows.select("chart", "set_id").filter(changes("chart")).select(of(sets, "blank_limit", "set_id"))
+    values = np.full((limit.height, BASELINE), np.nan)
+    values[first["chart"].to_numpy(), first["earlier"].to_numpy()] = first["value"].to_numpy()
+    limits, found_by = _limits(values, limit.to_series().to_numpy())
+    start = pl.col("chart") * (BASELINE + 1)
+    own = start + pl.col("earlier").clip(upper_bound=BASELINE)
+    which = pl.when("usable").then(start + pl.lit(pl.Series(found_by.ravel())).gather(own)).otherwise(own)
+    return rows.with_columns(which=which).with_columns(of(limits, name, "which") for name in limits.columns)
+
+
+def _limits(values: Floats, limit: Floats) -> tuple[pl.DataFrame, NDArray[np.int32]]:
+    """By chart and size of baseline, the limits; and by chart and place, the size whose limits judge that blank.
+
+    That is its place, unless later blanks show up an outlier that the earlier ones could not.
+    """
+    charts = len(values)
+    centre, sd, half = np.full((3, charts, BASELINE + 1), np.nan)
+    found_by = np.tile(np.arange(BASELINE + 1, dtype=np.int32), (charts, 1))
+    for size in range(_FEWEST, int((~np.isnan(values)).sum(axis=1).max(initial=0)) + 1):
+        full = np.flatnonzero(~np.isnan(values[:, size - 1]))
+        known = values[full, :size]
+        kept = _without_outliers(known)
+        centre[full, size], sd[full, size] = known.mean(axis=1, where=kept), known.std(axis=1, where=kept, ddof=1)
+        half[full, size] = sd[full, size] * _widened(limit[full], kept.sum(axis=1))
+        judges = full[:, None], found_by[full, :size]
+        is_beyond = (np.abs(known - centre[judges]) > half[judges]) & (sd[judges] > _noise(known))
+        found_by[full, :size] = np.where(kept | is_beyond, judges[1], size)
+    limits = pl.DataFrame({"centre": centre.ravel(), "baseline_sd": sd.ravel(), "half_width": half.ravel()})
+    varies = without_noise(pl.col("baseline_sd"), pl.col("centre")) > 0
+    return limits.fill_nan(None).select(pl.when(varies).then(name) for name in limits.columns), found_by
+
+
+def _noise(values: Floats) -> Floats:
+    noise: Floats = 1e-12 * np.abs(values).max(axis=1, keepdims=True)
+    return noise
+
+
+def _widened(limit: Floats, n: NDArray[np.int64]) -> Floats:
+    """A prediction interval in s: as rarely passed, with mean and s from n blanks, as `limit` σ is with both known."""
+    from scipy.special import ndtr, stdtrit
+
+    distinct, place = np.unique(n + 1j * limit, return_inverse=True)
+    factor: Floats = -stdtrit(distinct.real - 1, ndtr(-distinct.imag)) * np.sqrt(1 + 1 / distinct.real)
+    return factor[place]
+
+
+def _without_outliers(values: Floats) -> NDArray[np.bool_]:
+    """Rosner's generalised ESD test on each row. It never leaves a constant rest, as coarse rounding would."""
+    from scipy.special import stdtrit
+
+    size = values.shape[1]
+    rest, kept = np.ones((2, *values.shape), dtype=bool)
+    for n in range(size, size - min(_MOST_OUTLIERS, size // _FEWEST), -1):
+        distance = np.abs(values - values.mean(axis=1, where=rest, keepdims=True)) * rest
+        t = stdtrit(n - 2, 1 - _OUTLIER_ALPHA / (2 * n))
+        critical = (n - 1) * t / np.sqrt((n - 2 + t**2) * n) * np.sqrt((distance**2).sum(axis=1) / (n - 1))
+        rest[np.arange(len(values)), np.where(rest, distance, -1).argmax(axis=1)] = False
+        varies = values.std(axis=1, where=rest) > _noise(values)[:, 0]
+        kept = np.where(((distance.max(axis=1) > critical) & varies)[:, None], rest, kept)
+    return np.asarray(kept)

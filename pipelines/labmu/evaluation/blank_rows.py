@@ -1,0 +1,94 @@
+"""Load the procedural blanks: one set for each method and analyte, in one unit, divided at restarts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation.evidence import Evidence, restarts_of, with_restart
+from labmu.evaluation.runs import changes
+from labmu.evaluation.series import window_size
+from labmu.evaluation.steps import of
+from labmu.evaluation.stored import ROW
+from labmu.intake.units import Unit, parse_unit
+from labmu.store.queries import Database, frame
+
+_SETS: dict[str, Any] = {
+    **dict.fromkeys(["method_key", "analyte", "unit"], pl.String),
+    **dict.fromkeys(["qc_window", "qc_minimum"], pl.Int64),
+    **dict.fromkeys(["lod_factor", "loq_factor", "blank_loq", "blank_limit"], pl.Float64),
+}
+_PLACES: dict[str, Any] = {
+    **dict.fromkeys(["method_key", "analyte", "unit", "reason"], pl.String),
+    "set_id": pl.Int32,
+    "scale": pl.Float64,
+}
+
+
+def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The sets by `set_id`, their rows in order with `restarted`, and the rows that are refused."""
+    until = {"until": evidence.as_of + timedelta(days=1)}
+    units = frame(db, "evaluation/blank_units", until | {"keys": list(evidence.names)})
+    sets, places = _sort_into_sets(units, evidence)
+    keys = places.select("method_key", "analyte", "unit").with_row_index("place")
+    rows = frame(db, "evaluation/blank_rows", until, places=keys).with_columns(of(places, "set_id", "place"))
+    unusable = rows.filter(pl.col("set_id").is_null()).select(
+        of(places, "method_key", "place"), *ROW, kind=pl.lit("blanks"), reason=of(places, "reason", "place")
+    )
+    rows = _in_order(rows.drop_nulls("set_id") if unusable.height else rows).with_columns(
+        pl.col("value", "censored_at", "loq") * of(places, "scale", "place"), day=pl.col("date").dt.date()
+    )
+    # To a restart, a set is like a subject.
+    restarts = restarts_of(evidence.events, sets.rename({"set_id": "subject_id"}))
+
+    def restarted(dated: pl.DataFrame) -> pl.DataFrame:
+        return with_restart(dated.rename({"set_id": "subject_id"}), restarts).rename({"subject_id": "set_id"})
+
+    return restarted(sets.with_columns(day=pl.lit(evidence.as_of))).drop("day"), restarted(rows.drop("place")), unusable
+
+
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """Files mostly list blanks by time, and then the cheap sort is enough."""
+    rows = rows.sort("set_id", maintain_order=True)
+    if rows.select((changes("set_id") | (pl.col("date") > pl.col("date").shift())).all()).item():
+        return rows
+    return rows.sort("set_id", "date", "batch", *ROW)
+
+
+def _sort_into_sets(units: pl.DataFrame, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame]:
+    counted: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for method_key, analyte, text, rows in units.rows():
+        counted[method_key, analyte][text] = rows
+    of_results = defaultdict(list)
+    for subject in evidence.described:
+        of_results[subject.method_key, subject.analyte].append(subject.unit)
+    sets: list[tuple[object, ...]] = []
+    places: list[tuple[object, ...]] = []
+    for name, texts in counted.items():
+        rules = evidence.settings.method(name[0]).of(name[1])
+        unit = _unit_of_set(texts, [parse_unit(rules.unit)] if rules.unit else of_results[name])
+        for text in texts:
+            own = parse_unit(text)
+            if _measure(own) == _measure(unit):
+                places.append((*name, text, None, len(sets), own.scale / unit.scale))
+            else:
+                why = f"unit {text!r} cannot be converted to {unit.text!r}, the unit of this analyte's other blanks."
+                places.append((*name, text, why, None, None))
+        limits = (rules.flags.lod_factor, rules.flags.loq_factor, rules.flags.blank_loq, rules.flags.blank_limit)
+        sets.append((*name, unit.text, window_size(rules.qc_window), rules.qc_minimum, *limits))
+    numbered = pl.DataFrame(sets, schema=_SETS, orient="row").with_row_index("set_id").cast({"set_id": pl.Int32})
+    return numbered, pl.DataFrame(places, schema=_PLACES, orient="row")
+
+
+def _unit_of_set(texts: dict[str, int], preferred: Sequence[Unit]) -> Unit:
+    """Most blanks decide what is measured, since a blank may be per litre where samples are per kilogram."""
+    votes: Counter[tuple[str, str]] = Counter()
+    for text, rows in texts.items():
+        votes[_measure(parse_unit(text))] += rows
+    return max([*preferred, *map(parse_unit, texts)], key=lambda unit: votes[_measure(unit)])
+
+
+def _measure(unit: Unit) -> tuple[str, str]:
+    return unit.dimension, unit.basis

@@ -1,0 +1,69 @@
+"""Procedural blanks that put their batch in doubt (EURL 6.5.1). A blank gets one flag: the graver."""
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.steps import of
+
+ABOVE_LOQ = Rule(
+    "blank",
+    "blank-above-loq",
+    "Blank above the LOQ",
+    "EURL 6.5.1",
+    "Look for contamination or carry-over. Repeat the batch, or raise its samples' LOQ to the blank.",
+)
+BEYOND = Rule(
+    "blank",
+    "blank-beyond-limits",
+    "Blank beyond its chart's limits",
+    "EURL 6.5.1",
+    "If it is high, check reagents and glassware; if low, the calibration. Decide whether low results of the batch "
+    "must be repeated. If the level has changed for good, declare an event with restart = yes.",
+)
+RULES = (ABOVE_LOQ, BEYOND)
+_WHICH_LOQ = {
+    "row": "its LOQ",
+    "setting": "the LOQ in the settings",
+    "baseline": "the LOQ from the baseline's blanks",
+    "censoring": "the limit below which earlier blanks were reported",
+}
+
+
+def doubtful_blanks(evaluation: Evaluation) -> pl.DataFrame:
+    blanks = evaluation.blanks
+    found = blanks.rows.filter("flagged").with_columns(
+        *(of(blanks.sets, name, "set_id") for name in ("method_key", "analyte", "unit")), of_kind=pl.lit("blanks")
+    )
+    level, centre, half = pl.col("level"), pl.col("centre"), pl.col("half_width")
+    measured = pl.format(
+        "The blank{} is {}{} {}",
+        (" of batch " + pl.col("batch")).fill_null(""),
+        *(pl.when(pl.col("value").is_null()).then(pl.lit(">")).otherwise(pl.lit("")), number(level), "unit"),
+    )
+    high = level > centre
+    beyond = pl.format(
+        "{} limit of {} (centre line {}, s = {})",
+        pl.when(high).then(pl.lit("above the chart's upper")).otherwise(pl.lit("below the chart's lower")),
+        number(pl.when(high).then(centre + half).otherwise(centre - half)),
+        *(number(centre, 3), number("baseline_sd", 3)),
+    )
+    above = pl.format(
+        "{}: above {}, {}{}.",
+        *(measured, pl.col("loq_from").cast(pl.String).replace(_WHICH_LOQ), number("loq")),
+        pl.when("beyond").then(", and " + beyond).otherwise(pl.lit("")),
+    )
+    action, warning, info = map(pl.lit, ("action", "warning", "info"))
+    # "<x" may give the LOD rather than the LOQ; and a low blank contaminates nothing.
+    parts = (
+        (True, ABOVE_LOQ, pl.when(pl.col("loq_from") == "censoring").then(warning).otherwise(action), above),
+        (False, BEYOND, pl.when(high).then(warning).otherwise(info), pl.format("{}: {}.", measured, beyond)),
+    )
+    about = pl.concat_str(pl.col("date").dt.time(), "batch", ignore_nulls=True)
+    return pl.concat(
+        raised(found.filter(above_loq=over), rule, severity, message, about=about, current=pl.col("recent"))
+        for over, rule, severity, message in parts
+    )
+
+
+FINDERS = (doubtful_blanks,)

@@ -1,0 +1,109 @@
+"""Proficiency tests: poor scores, and a bias that the certified controls do not share."""
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.pt_scores import PROVISIONAL
+from labmu.evaluation.steps import of
+from labmu.evaluation.stored import ROW
+from labmu.metrology.bias import uncertainty_of_mean
+from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, scatter
+from labmu.metrology.scores import two_sided_p
+
+_FEWEST = 3  # PT results, and runs of a control, whose mean is worth comparing
+
+SCORE = Rule(
+    "pt",
+    "pt-score",
+    "Poor score in a proficiency test",
+    "EURL 10.2, eq. 39, 40",
+    "Look for a slip in the result, its unit or that day's run. If only ζ is high, U may be too small; "
+    "if only z is, the method may not be good enough for the scheme.",
+    suspect=True,
+)
+AT_ODDS = Rule(
+    "pt",
+    "pt-against-crm",
+    "PT bias at odds with CRM bias",
+    "ours",
+    "Check the certificate, the control's age, and whether both are like the routine samples in matrix and level.",
+    standing=True,
+)
+RULES = (SCORE, AT_ODDS)
+
+
+def poor_scores(evaluation: Evaluation) -> pl.DataFrame:
+    z, zeta = (pl.col(name).abs().round(9) for name in ("z", "zeta"))
+    # A provisional U is not for use, so missing it is no more than a warning.
+    action = pl.max_horizontal(z, pl.when(pl.col("u_result_from") != PROVISIONAL).then(zeta))
+    scored = evaluation.pt_scores.filter(~pl.col("excluded"))
+    newest = pl.col("day") == pl.max("day").over("subject_id")
+    found = scored.with_columns(newest=newest).filter(pl.max_horizontal(z, zeta) > evaluation.setting("pt_warning"))
+    if found.is_empty():
+        return _none(evaluation, SCORE)
+    members = evaluation.present_members.filter(source="pt").select(*ROW, counts=True)
+    found = evaluation.named(found.drop("control_id")).join(members, on=ROW, how="left")
+    message = pl.format(
+        "PT result{} is {} {} against an assigned {}: {}, {}.",
+        *((" " + pl.col("round")).fill_null(""), number("value", 6), "unit", number("assigned_value", 6)),
+        pl.format("z = {} ({} = {})", number("z", 3), "sigma_from", number("sigma", 3)).fill_null(
+            "no z, for want of σ_pt or s_R"
+        ),
+        pl.format("ζ = {} (u = {} from the {})", number("zeta", 3), number("u_result", 3), "u_result_from").fill_null(
+            "no ζ, for want of a U"
+        ),
+    )
+    return raised(
+        found.with_columns(of_kind=pl.lit("pt")),
+        SCORE,
+        pl.when(action >= evaluation.setting("pt_action")).then(pl.lit("action")).otherwise(pl.lit("warning")),
+        message,
+        about=pl.concat_str("round", number("assigned_value", 10), separator=" ", ignore_nulls=True),
+        current=pl.col("counts").is_not_null() | pl.col("newest") | (pl.col("screened") & evaluation.is_recent()),
+    )
+
+
+def bias_at_odds(evaluation: Evaluation) -> pl.DataFrame:
+    """Welch's t between the mean bias of the PT window and that of each certified control."""
+    controls = evaluation.steps.present.filter("pooled", pl.col("bias").is_not_null(), pl.col("runs") >= _FEWEST)
+    if controls.is_empty() or evaluation.present_members.is_empty():
+        return _none(evaluation, AT_ODDS)
+    u_runs = uncertainty_of_mean(pl.col("s_of_means"), pl.col("runs"))
+    u = quadrature(pl.col("u_pt"), u_runs, pl.col("u_cref"))
+    scatters = scatter(pl.col("u_pt"), pl.col("n_pt") - 1) + scatter(u_runs, pl.col("runs") - 1)
+    both = (
+        controls.drop("day")
+        .join(_pt_means(evaluation), on="series_id")
+        .filter(u > 0)
+        .with_columns(t=(pl.col("pt_bias") - pl.col("bias")) / u, degrees=effective_degrees_of_freedom(u, scatters))
+    )
+    found = both.with_columns(p=two_sided_p(both["t"], both["degrees"]))
+    found = evaluation.named(found.filter(pl.col("p") < evaluation.setting("pt_crm_alpha")))
+    scale = pl.when("relative").then(pl.lit("%")).otherwise("unit")
+    message = pl.format(
+        "The last {} PT results have a mean bias of {} {}, but this control's last {} runs have {} {} (t = {}).",
+        *("n_pt", number("pt_bias", 3), scale, "runs", number("bias", 3), scale, number("t", 3)),
+    )
+    return raised(found, AT_ODDS, "warning", message, about=of(evaluation.evidence.series, "range", "series_id"))
+
+
+def _pt_means(evaluation: Evaluation) -> pl.DataFrame:
+    bias, u_cref = (pl.when("relative").then(f"{name}_pct").otherwise(name) for name in ("bias", "u_cref"))
+    members = evaluation.present_members.filter(source="pt")
+    # Results that happen to agree cannot make the mean surer than their assigned values allow.
+    spread = pl.max_horizontal(bias.std(), u_cref.mean())
+    return (
+        members.join(evaluation.present.select("series_id", "relative"), on="series_id")
+        .filter(bias.is_not_null())
+        .group_by("series_id")
+        .agg(pl.max("day"), n_pt=pl.len(), pt_bias=bias.mean(), u_pt=uncertainty_of_mean(spread, pl.len()))
+        .filter(pl.col("n_pt") >= _FEWEST)
+    )
+
+
+def _none(evaluation: Evaluation, rule: Rule) -> pl.DataFrame:
+    return raised(evaluation.evidence.events.clear().select("method_key", "day"), rule, "warning", pl.lit(""))
+
+
+FINDERS = (poor_scores, bias_at_odds)

@@ -1,0 +1,22 @@
+"""Scores of a proficiency test result (EURL 10.2), and whether two biases differ."""
+
+import polars as pl
+
+from labmu.metrology.combining import quadrature
+
+
+def z_score(error: pl.Expr, sigma_pt: pl.Expr) -> pl.Expr:
+    """EURL eq. 39. Null without a σ_pt above zero."""
+    return pl.when(sigma_pt > 0).then(error / sigma_pt)
+
+
+def zeta_score(error: pl.Expr, u_result: pl.Expr, u_cref: pl.Expr) -> pl.Expr:
+    """EURL eq. 40. Null without an uncertainty of the result, or if both are zero."""
+    return z_score(error, quadrature(u_result, u_cref))
+
+
+def two_sided_p(t: pl.Series, degrees_of_freedom: pl.Series) -> pl.Series:
+    """The chance of a Student's t at least as far from zero. Null degrees of freedom are unlimited."""
+    from scipy.special import stdtr
+
+    return pl.Series(2 * stdtr(degrees_of_freedom.fill_null(float("inf")).to_numpy(), -t.abs().to_numpy()))

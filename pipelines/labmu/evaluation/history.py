@@ -7,10 +7,13 @@ from labmu.evaluation.evidence import NEVER, Evidence
 from labmu.evaluation.figures import Estimate
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
+from labmu.metrology.bias import uncertainty_of_mean
 from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, student_t
+from labmu.metrology.confidence import interval_factors, noise_freedom
 from labmu.metrology.rounding import reported
 
 STATUS = pl.Enum(["established", "re-evaluating", "provisional", "insufficient"])
+FIT_FOR_USE = (pl.col("status") == "established") | (pl.col("status") == "re-evaluating")
 
 
 def combine(evidence: Evidence, steps: pl.DataFrame) -> pl.DataFrame:
@@ -38,7 +41,8 @@ def as_table(evidence: Evidence, history: pl.DataFrame) -> pl.DataFrame:
     named = [of(evidence.subjects, name, "subject_id") for name in ("method_key", "analyte", "matrix_group", "unit")]
     u_expanded = pl.col("u_expanded")
     return (
-        history.with_columns(*named, of(evidence.series, "range", "series_id"))
+        with_interval(history)
+        .with_columns(*named, of(evidence.series, "range", "series_id"))
         .with_columns(
             pl.col("status", "bias_source").cast(pl.String),
             as_of="day",
@@ -50,6 +54,15 @@ def as_table(evidence: Evidence, history: pl.DataFrame) -> pl.DataFrame:
         )
         .select("method_key", "series_id", *Estimate.model_fields)
     )
+
+
+def with_interval(steps: pl.DataFrame) -> pl.DataFrame:
+    """Add the ends of U's 90 % interval."""
+    of_several = uncertainty_of_mean(pl.col("s_rw"), pl.col("n_bias"))
+    u_of_bias = pl.when(bias_source="crm").then(pl.coalesce("u_mean", of_several))
+    freedom = noise_freedom(pl.col("u_combined"), pl.col("degrees_of_freedom"), pl.col("rms_bias"), u_of_bias)
+    low, high = interval_factors(steps.select(freedom).to_series())
+    return steps.with_columns(u_expanded_low=pl.col("u_expanded") * low, u_expanded_high=pl.col("u_expanded") * high)
 
 
 def _carry(steps: pl.DataFrame, part: str, columns: list[str]) -> pl.DataFrame:

@@ -11,6 +11,7 @@ import polars as pl
 
 from labmu.evaluation import stored
 from labmu.evaluation.evaluate import Evaluation, evaluate
+from labmu.evaluation.flags.ageing import due_days
 from labmu.evaluation.flags.catalogue import check_switches
 from labmu.evaluation.flags.lab_wide import LAB, lab_tables
 from labmu.evaluation.outputs import STORED
@@ -117,7 +118,8 @@ class _Night:
 
     def _valid_until(self, evaluation: Evaluation) -> dict[str, date]:
         """By method, the first day on which its figures change though no file does."""
-        coming = evaluation.samples.windows.filter(pl.col("day") > self.as_of)
+        dated = pl.concat([evaluation.samples.windows.select("subject_id", "day"), due_days(evaluation)])
+        coming = dated.filter(pl.col("day") > self.as_of)
         coming = coming.join(evaluation.evidence.subjects, on="subject_id").group_by("method_key").agg(pl.min("day"))
         until = dict(self.next_measured)
         for key, day in coming.rows():

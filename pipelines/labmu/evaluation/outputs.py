@@ -36,9 +36,11 @@ def bias_windows(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def estimates(evaluation: Evaluation) -> pl.DataFrame:
-    return evaluation.estimates.hstack(evaluation.checks.drop("series_id")).join(
-        judged(evaluation).without, on="series_id", how="left", maintain_order="left"
-    ).drop("series_id")
+    return (
+        evaluation.estimates.hstack(evaluation.checks.drop("series_id"))
+        .join(judged(evaluation).without, on="series_id", how="left", maintain_order="left")
+        .drop("series_id")
+    )
 
 
 def history(evaluation: Evaluation) -> pl.DataFrame:

@@ -32,7 +32,7 @@ def group_runs(db: Database, evidence: Evidence) -> Runs:
     rows = _numbered(evidence.usable("qc"))
     rows = rows.with_columns(qc_window=pl.lit(evidence.controls["qc_window"]).gather("control_id"))
     runs = _summed(rows)
-    return Runs(rows, runs, _with_sd(_daily_windows(db, rows, runs), evidence.controls))
+    return Runs(rows, runs, with_sd(_daily_windows(db, rows, runs), evidence.controls))
 
 
 def _numbered(usable: pl.DataFrame) -> pl.DataFrame:
@@ -100,7 +100,7 @@ def _cut_short(db: Database, rows: pl.DataFrame, windows: pl.DataFrame) -> pl.Da
     return latest.with_columns(window=pl.col("chart").cast(pl.UInt32)).drop("chart")
 
 
-def _with_sd(windows: pl.DataFrame, controls: pl.DataFrame) -> pl.DataFrame:
+def with_sd(windows: pl.DataFrame, controls: pl.DataFrame) -> pl.DataFrame:
     runs, values, mean, of_means = pl.col("runs"), pl.col("n_values"), pl.col("mean"), pl.col("variance_of_means")
     within = precision.within_run_variance(pl.col("ss_within"), values, runs)
     between = precision.between_run_variance(pl.col("ss_between"), within, values, pl.col("sizes_squared"), runs)

@@ -1,0 +1,108 @@
+"""Hold each CRM and PT result against the U of the day before (ours)."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from labmu.evaluation.backtest_causes import with_cause
+from labmu.evaluation.history import FIT_FOR_USE
+from labmu.evaluation.long_term import by_control, since_restart
+from labmu.evaluation.runs import changes
+from labmu.evaluation.steps import of
+from labmu.metrology.confidence import chance_of_so_few, share_interval
+
+if TYPE_CHECKING:
+    from labmu.evaluation.evaluate import Evaluation
+
+_DAYS = 1 << 23  # more than there are in the calendar, so that a series and a day make one sortable number
+_FLOAT_NOISE = 1 + 1e-9
+
+
+def backtest(evaluation: "Evaluation") -> pl.DataFrame:
+    """By series with any result to hold against a U: the counts, their interval, and the verdict with its cause."""
+    crm, pt = _held(evaluation, _certified(evaluation)), _held(evaluation, _proficiency(evaluation))
+    counts = _counted(crm).join(_counted(pt), on="series_id", how="full", coalesce=True, suffix="_pt")
+    counts = counts.with_columns(pl.exclude("series_id", "^from.*$").fill_null(0)).select(
+        "series_id",
+        subject_id=of(evaluation.evidence.series, "subject_id", "series_id"),
+        backtest_n=pl.col("n") + pl.col("n_pt"),
+        backtest_covered=pl.col("covered") + pl.col("covered_pt"),
+        backtest_from=pl.min_horizontal("from", "from_pt"),
+        backtest_pt_n="n_pt",
+        backtest_pt_covered="covered_pt",
+        days=pl.col("days") + pl.col("days_pt"),
+        days_pt="days_pt",
+    )
+    return with_cause(evaluation, _judged(evaluation, counts), crm).drop("subject_id", "days", "days_pt")
+
+
+def _certified(evaluation: "Evaluation") -> pl.DataFrame:
+    """What a routine result would be: each replicate, or with `replicates = "mean"` the mean of the run."""
+    evidence, runs = evaluation.evidence, evaluation.runs
+    certified = evaluation.steps.present.select("control_id", "series_id", "reference_value").drop_nulls()
+    averaged = of(evidence.controls, "replicates", "control_id") == "mean"
+    columns = ["control_id", "restarted", "run", "day", "value"]
+    rows = since_restart(runs.rows.select(columns), evidence, certified.filter(~averaged))
+    if (of_means := certified.filter(averaged)).height:
+        means = runs.runs.with_columns(day=pl.col("date").dt.date(), value="mean").select(columns)
+        rows = pl.concat([rows, since_restart(means, evidence, of_means)], rechunk=True)
+    controls = by_control(evidence, certified)
+    return rows.select(
+        *("control_id", "run", "day", "value", of(controls, "series_id", "control_id")),
+        reference=of(controls, "reference_value", "control_id"),
+    )
+
+
+def _proficiency(evaluation: "Evaluation") -> pl.DataFrame:
+    rows = evaluation.samples.rows.filter(~pl.col("screened"), source="pt")
+    rows = rows.join(evaluation.present.select("series_id", "restarted"), on=["series_id", "restarted"], how="semi")
+    return rows.select("series_id", "day", "value", "reference")
+
+
+def _held(evaluation: "Evaluation", results: pl.DataFrame) -> pl.DataFrame:
+    """The results of the look back that had a U fit for use, with `covered`."""
+    months = (12 * evaluation.setting("backtest_years")).round().cast(pl.Int64).clip(1)
+    last = evaluation.present.select("series_id", since=pl.col("day").dt.offset_by(pl.format("-{}mo", months)))
+    last = evaluation.evidence.series.select("series_id").join(last, on="series_id", how="left", maintain_order="left")
+    results = results.filter(pl.col("day") > of(last, "since", "series_id"))
+    history, key = evaluation.history, pl.col("series_id").cast(pl.Int64) * _DAYS + pl.col("day").cast(pl.Int64)
+    steps, wanted = (each.select(key).to_series().to_numpy() for each in (history, results))
+    before = pl.Series("before", steps.searchsorted(wanted) - 1)
+    usable = history.select("series_id", "relative", u=pl.when(FIT_FOR_USE).then("u_expanded"))
+    u = of(usable, "u", "before")
+    allowed = pl.when(of(usable, "relative", "before")).then(u / 100 * pl.col("reference").abs()).otherwise(u)
+    covered = (pl.col("value") - pl.col("reference")).abs() <= allowed * _FLOAT_NOISE
+    own = (pl.col("before") >= 0) & (of(usable, "series_id", "before") == pl.col("series_id"))
+    return results.with_columns(before).with_columns(covered=pl.when(own).then(covered)).drop_nulls("covered")
+
+
+def _counted(held: pl.DataFrame) -> pl.DataFrame:
+    """Results of one day share their errors, so the days are what counts as independent."""
+    key = pl.col("series_id").cast(pl.Int64) * _DAYS + pl.col("day").cast(pl.Int64)
+    ordered = held.select("series_id", "day", "covered", key=key)
+    ordered = ordered if ordered["key"].is_sorted() else ordered.sort("key")
+    return (
+        ordered.with_columns(pl.col("series_id").set_sorted(), days=changes("key"))
+        .group_by("series_id")
+        .agg(pl.sum("covered", "days").cast(pl.Int64), pl.first("day").alias("from"), n=pl.len().cast(pl.Int64))
+    )
+
+
+def _judged(evaluation: "Evaluation", counts: pl.DataFrame) -> pl.DataFrame:
+    """PT results are also judged apart, or hundreds of control results would hide them."""
+
+    def too_few(share: pl.Series, days: pl.Series) -> pl.Expr:
+        unlikely = 100 * pl.lit(chance_of_so_few(share, days)) < evaluation.setting("estimate_warning_pct")
+        return (unlikely & (100 * pl.lit(share) < evaluation.setting("backtest_coverage_pct"))).fill_null(False)
+
+    share = counts["backtest_covered"] / counts["backtest_n"]
+    of_pt = (counts["backtest_pt_covered"] / counts["backtest_pt_n"]).fill_nan(1.0)
+    low, high = share_interval(share, counts["days"])
+    pt_failed = too_few(of_pt, counts["days_pt"])
+    return counts.with_columns(
+        backtest_share=share,
+        backtest_low=low,
+        backtest_high=high,
+        backtest_failed=too_few(share, counts["days"]) | pt_failed,
+        pt_failed=pt_failed,
+    )

@@ -1,0 +1,112 @@
+"""A U that misses its target, has proved too small, or has fallen for want of evidence."""
+
+import polars as pl
+
+from labmu.evaluation.backtest_causes import CAUSES
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.history import FIT_FOR_USE, with_interval
+from labmu.evaluation.steps import of
+from labmu.metrology.confidence import Stated, is_material
+
+TARGET_MISSED = Rule(
+    "estimate",
+    "target-missed",
+    "Target missed",
+    "EURL 4.3",
+    "Work on the largest part of the budget, or agree another target with the customer.",
+    standing=True,
+)
+BACKTEST_FAILED = Rule(
+    "estimate",
+    "backtest-failed",
+    "U has proved too small",
+    "ours",
+    "Remove the cause, or lengthen qc_window: page one of the report gives the U that results.",
+    standing=True,
+)
+SOURCE_LOST = Rule(
+    "estimate",
+    "bias-source-lost",
+    "U fell for want of evidence",
+    "ours",
+    "Measure more samples of that kind before quoting the smaller U, or name it as bias_source.",
+    standing=True,
+)
+RULES = (TARGET_MISSED, BACKTEST_FAILED, SOURCE_LOST)
+SOURCES = {"pt": "PT results", "crm": "certified controls", "spike": "spiked samples", "mixed": "mixed samples"}
+
+
+def amount(value: pl.Expr | str) -> pl.Expr:
+    """A figure in percent or in the unit, for rows with `relative` and `unit`."""
+    unit = pl.when("relative").then(pl.lit("%")).otherwise("unit")
+    return pl.format("{} {}", number(value, 3), unit).str.strip_chars_end()
+
+
+def of_series(
+    evaluation: Evaluation, rows: pl.DataFrame, rule: Rule, grave: pl.Expr, message: pl.Expr, about: str | None = None
+) -> pl.DataFrame:
+    """A flag on each of `rows`, which have a series and a subject. `grave` is the severity."""
+    scope = [evaluation.of_subject("matrix_group"), of(evaluation.evidence.series, "range", "series_id")]
+    which = pl.concat_str([pl.when(each != "all").then(each) for each in scope], separator=", ", ignore_nulls=True)
+    message = pl.when(which != "").then(pl.format("For {}: {}", which, message)).otherwise(message)
+    identity = pl.concat_str(*scope, pl.col(about) if about else pl.lit(""), separator=" ")
+    return raised(evaluation.named(rows), rule, grave, message, about=identity)
+
+
+def either(condition: pl.Expr, then: str, otherwise: str) -> pl.Expr:
+    return pl.when(condition).then(pl.lit(then)).otherwise(pl.lit(otherwise))
+
+
+def target_missed(evaluation: Evaluation) -> pl.DataFrame:
+    found = evaluation.present.hstack(evaluation.estimates.select("meets_target", "u_expanded_low"))
+    message = pl.format(
+        "U is {}, above the target of {}.{}",
+        *(amount("u_expanded"), amount("target")),
+        either(pl.col("u_expanded_low") <= pl.col("target"), " The target lies within U's 90 % interval.", ""),
+    )
+    severity = either(FIT_FOR_USE, "action", "warning")
+    return of_series(evaluation, found.filter(~pl.col("meets_target")), TARGET_MISSED, severity, message)
+
+
+def backtest_failed(evaluation: Evaluation) -> pl.DataFrame:
+    found = evaluation.present.hstack(evaluation.checks.drop("series_id")).filter("backtest_failed")
+    of_pt = pl.format("{} of {} PT", "backtest_pt_covered", "backtest_pt_n")
+    of_all = pl.format("{} of {} CRM and PT", "backtest_covered", "backtest_n")
+    message = pl.format(
+        "U covered only {} results since {}, where 95 % is expected. The likely cause is {}.",
+        pl.when(backtest_cause="pt-bias").then(of_pt).otherwise(of_all),
+        *("backtest_from", pl.col("backtest_cause").replace(CAUSES)),
+    )
+    return of_series(evaluation, found, BACKTEST_FAILED, pl.lit("action"), message)
+
+
+def source_lost(evaluation: Evaluation) -> pl.DataFrame:
+    """Nothing is carried over a restart once any source suffices, though a larger one may still be missing."""
+    history, present = evaluation.history, evaluation.present
+    restarts = present.filter(FIT_FOR_USE & ~pl.col("bias_carried")).join(
+        evaluation.evidence.restarts, on=["subject_id", "restarted"], how="semi"
+    )
+    since = evaluation.evidence.series.select("series_id").join(restarts, on="series_id", how="left")
+    earlier = history.filter(pl.col("day") < of(since.sort("series_id"), "restarted", "series_id"))
+    before = with_interval(earlier.filter(pl.col("series_id").ne_missing(pl.col("series_id").shift(-1))))
+    sources = evaluation.bias.present.select("step", "bias_sufficient", bias_source_then="bias_source", count="n_bias")
+    found = (
+        with_interval(restarts)
+        .join(
+            before.filter(FIT_FOR_USE, pl.col("bias_source") != "mixed"), on=["series_id", "relative"], suffix="_then"
+        )
+        .join(sources, on=["step", "bias_source_then"], how="left", suffix="_again")
+        .filter(~pl.col("bias_sufficient_again").fill_null(False))
+        .filter(pl.col(name) < pl.col(f"{name}_then") for name in ("u_expanded", "u_bias"))
+    )
+    then, now = (Stated(*(pl.col(f"u_expanded{end}{when}") for end in ("", "_low", "_high"))) for when in ("_then", ""))
+    message = pl.format(
+        "U fell from {} to {} after the restart of {}. The {} that decided u(bias) do not count yet: {} of {} needed.",
+        *(amount(then.u), amount(now.u), "restarted", pl.col("bias_source_then").cast(pl.String).replace(SOURCES)),
+        *(pl.col("count").fill_null(0), evaluation.of_subject("bias_minimum")),
+    )
+    return of_series(evaluation, found, SOURCE_LOST, either(is_material(then, now), "warning", "info"), message)
+
+
+FINDERS = (target_missed, backtest_failed, source_lost)

@@ -1,0 +1,155 @@
+"""Precision and bias, held against legal criteria and against chance."""
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.estimate import SOURCES, amount, either, of_series
+from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.steps import of
+from labmu.metrology.bias import uncertainty_of_mean
+from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, scatter
+from labmu.metrology.confidence import chance_of_bias, chance_of_largest
+
+_RUNS_TO_COMPARE = 10  # EURL 6.1, note 4
+_EQUAL_BY_CHANCE = 4  # so many rounded results may well be the same
+_MEND = "Find and remove the cause before reporting results for official control."
+
+IMPRECISE = Rule("estimate", "precision-criterion", "Precision beyond the criterion", "EURL 4.3", _MEND, standing=True)
+UNTRUE = Rule("estimate", "bias-criterion", "Bias beyond the criterion", "EURL 4.3", _MEND, standing=True)
+BIASED = Rule(
+    "estimate",
+    "significant-bias",
+    "Significant bias",
+    "Nordtest 6",
+    "Look for its cause, and remove it or correct for it if you can.",
+    standing=True,
+)
+UNLIKE = Rule(
+    "estimate",
+    "unlike-controls",
+    "Controls too unlike to pool",
+    "EURL 6.1",
+    "Part them with [[ranges]] or [matrix_groups]: the pooled s is too small for this control.",
+    standing=True,
+)
+NO_SPREAD = Rule(
+    "estimate",
+    "zero-s",
+    "A control without scatter",
+    "ours",
+    "Export more digits, and check that no value was copied down.",
+    standing=True,
+)
+RULES = (IMPRECISE, UNTRUE, BIASED, UNLIKE, NO_SPREAD)
+
+
+def _criterion(evaluation: Evaluation, name: str) -> pl.Expr:
+    """In percent; null without `criteria`."""
+    limits = [getattr(subject.rules.criteria, name, None) for subject in evaluation.evidence.described]
+    return pl.lit(pl.Series(limits, dtype=pl.Float64)).gather("subject_id")
+
+
+def _chance_below(evaluation: Evaluation, setting: str) -> pl.Expr:
+    return 100 * pl.col("chance") < evaluation.setting(setting)
+
+
+def _pooled(evaluation: Evaluation) -> pl.DataFrame:
+    """The controls behind the present s, dated by their newest run."""
+    return evaluation.steps.present.filter("pooled").with_columns(day=pl.col("date").dt.date())
+
+
+def imprecise(evaluation: Evaluation) -> pl.DataFrame:
+    limit = _criterion(evaluation, "precision_pct")
+    found = evaluation.present.filter("relative", pl.col("s_rw").round_sig_figs(12) > limit)
+    message = pl.format("The s of {} runs is {}, and the criterion allows {}.", "n_qc", amount("s_rw"), amount(limit))
+    return of_series(evaluation, found, IMPRECISE, either(pl.col("precision_sufficient"), "action", "info"), message)
+
+
+def _mean_biases(evaluation: Evaluation) -> pl.DataFrame:
+    """The signed mean bias of each certified control, and of each series' PT results and spikes, with its scatter."""
+    same = ["series_id", "subject_id", "relative"]
+    controls = _pooled(evaluation).select(
+        *(*same, "day", "bias", "u_cref", of(evaluation.evidence.controls, "material", "control_id")),
+        n="runs",
+        spread=pl.when("relative")
+        .then(100 * pl.col("sd_of_means") / pl.col("reference_value").abs())
+        .otherwise("sd_of_means"),
+        source=pl.lit("crm"),
+    )
+    bias, u_cref = (pl.when("relative").then(f"{name}_pct").otherwise(name).alias(name) for name in ("bias", "u_cref"))
+    samples = (
+        evaluation.present_members.join(evaluation.present.select("series_id", "relative"), on="series_id")
+        .with_columns(bias, u_cref, pl.col("source").cast(pl.String))
+        .group_by(*same, "source")
+        .agg(pl.max("day"), pl.mean("bias", "u_cref"), n=pl.count("bias"), spread=pl.std("bias"))
+        # Each round has an assigned value of its own, whose error is in the spread already.
+        .with_columns(u_cref=pl.when(source="pt").then(0.0).otherwise("u_cref"))
+    )
+    both = pl.concat([controls, samples], how="diagonal_relaxed").drop_nulls("bias")
+    return both.with_columns(enough=pl.col("n") >= evaluation.of_subject("bias_minimum"))
+
+
+def biased(evaluation: Evaluation) -> pl.DataFrame:
+    rows, bias, limit = _mean_biases(evaluation), pl.col("bias"), _criterion(evaluation, "bias_pct")
+    what = pl.col("source").replace(SOURCES | {"crm": "runs"})
+    said = pl.format("The mean bias of {} {} is {}{}", "n", what, either(bias > 0, "+", ""), amount(bias))
+    beyond = rows.filter("relative", bias.abs().round_sig_figs(12) > limit)
+    message = pl.format("{}, and the criterion allows ±{}.", said, amount(limit))
+    untrue = of_series(evaluation, beyond, UNTRUE, either(pl.col("enough"), "action", "info"), message, "source")
+
+    u_mean, u = uncertainty_of_mean(pl.col("spread"), pl.col("n")), pl.col("u")
+    tested = (
+        rows.filter("enough")
+        .with_columns(u=quadrature(u_mean, pl.col("u_cref")))
+        .filter(u > 0)
+        .with_columns(t=bias.abs() / u, freedom=effective_degrees_of_freedom(u, scatter(u_mean, pl.col("n") - 1)))
+        .join(evaluation.present.select("series_id", "u_rw"), on="series_id")
+    )
+    found = tested.with_columns(chance=chance_of_bias(tested["t"], tested["freedom"]))
+    found = found.filter(_chance_below(evaluation, "estimate_note_pct"))
+    # With enough runs any bias is significant; it matters once it outweighs the precision.
+    matters = _chance_below(evaluation, "estimate_warning_pct") & (bias.abs() > pl.col("u_rw").fill_null(0.0))
+    message = pl.format("{}, which is {} times its standard uncertainty.", said, number("t", 2))
+    return pl.concat(
+        [untrue, of_series(evaluation, found, BIASED, either(matters, "warning", "info"), message, "source")]
+    )
+
+
+def unlike_controls(evaluation: Evaluation) -> pl.DataFrame:
+    s, own, others = pl.col("s"), pl.col("own"), pl.col("others")
+    compared = _pooled(evaluation).filter(pl.col("runs") >= _RUNS_TO_COMPARE, s > 0)
+    widest = (
+        compared.filter(pl.col("series_id").is_duplicated(), ~evaluation.of_subject("between_run"))
+        .with_columns(own=pl.col("runs") - 1.0)
+        .sort("s", "control_id")
+        .group_by("series_id")
+        .agg(
+            pl.last("subject_id", "relative", "s", "own"),
+            pl.max("day"),
+            widest=pl.last("control_id"),
+            controls=pl.len(),
+            others=own.sum() - own.last(),
+            rest=(own * s**2).sum() - (own * s**2).last(),
+        )
+        .with_columns(rest=(pl.col("rest") / others).sqrt())
+        .with_columns(ratio=(s / pl.col("rest")) ** 2)
+    )
+    found = widest.with_columns(chance=chance_of_largest(*widest.select("ratio", "own", "others", "controls")))
+    message = pl.format(
+        "The s of {} is {}, against {} for the {}.",
+        *(of(evaluation.evidence.controls, "material", "widest"), amount("s"), amount("rest")),
+        either(pl.col("controls") == 2, "other control (F test)", "other controls (Cochran's test)"),
+    )
+    severity = either(_chance_below(evaluation, "estimate_warning_pct"), "warning", "info")
+    return of_series(
+        evaluation, found.filter(_chance_below(evaluation, "estimate_note_pct")), UNLIKE, severity, message
+    )
+
+
+def no_spread(evaluation: Evaluation) -> pl.DataFrame:
+    message = pl.format("All {} runs in the window are {}, so their s is 0.", "runs", number("mean", 7))
+    severity = either(pl.col("runs") > _EQUAL_BY_CHANCE, "warning", "info")
+    return of_series(evaluation, _pooled(evaluation).filter(s=0), NO_SPREAD, severity, message)
+
+
+FINDERS = (imprecise, biased, unlike_controls, no_spread)

@@ -31,7 +31,7 @@ class FlagSettings(Table):
     event_within_days: int = Field(14, ge=0, le=366)
     factor_significance: float = Field(0.05, gt=0, lt=1)
     standard_max_age_days: int | None = Field(None, ge=1)
-    change_limit: float = Field(default=5.0, ge=3)
+    change_limit: float = Field(default=5.25, ge=3)
     change_near_runs: int = Field(default=5, ge=0, le=1000)
 
     # Blanks and proficiency tests

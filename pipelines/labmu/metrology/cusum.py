@@ -18,7 +18,7 @@ _WINSORISED = 2.75  # s
 _ALLOWANCE = 0.75  # s: half the shift that the mean's sums are tuned to
 _SPREAD_LIMIT = 1.6  # of the mean's limit
 _MATURE = 40  # degrees of freedom; with fewer, the error of the reference adds up, and the limit is raised
-_DATED_AS = 2.0  # s
+_SMALL_SHIFT_ODDS = 0.03
 _LEAST_SD = 0.55  # of the rounding step: coarse results say little about a smaller s
 _FLOAT_NOISE = 1e-12
 _MEAN_DEVIATION = 0.8  # of a normal distribution, in s
@@ -112,8 +112,17 @@ def likeliest_change(newest_first: Floats, shrunk: Mask) -> tuple[NDArray[np.int
     of_mean = np.where(possible & ~shrunk, runs * mean**2, -1)
     of_spread = np.where(possible & ((variance < 1) == shrunk), runs * (variance - 1 - np.log(variance)), -1)
     in_mean = of_mean.max(axis=0) > of_spread.max(axis=0)
-    # Dated as a shift of at least the size sought, or a long stretch of chance would draw the start back.
-    shift = np.maximum(np.abs(mean), _DATED_AS)
-    of_shift = np.where(possible, runs * shift * (2 * np.abs(mean) - shift), -np.inf)
-    best = np.where(in_mean, of_shift, of_spread).argmax(axis=0)
+    best = np.where(in_mean, _median_start(runs, np.abs(mean), possible), of_spread.argmax(axis=0))
     return best + 1, in_mean, np.where(in_mean, mean[best, np.arange(len(best))] > 0, ~shrunk)
+
+
+def _median_start(runs: NDArray[np.integer], size: Floats, possible: Mask) -> NDArray[np.intp]:
+    """The start's posterior median, for a shift of 2 s or more or, less likely, of 1 s.
+
+    The likeliest start for a shift of any size is too often drawn back by a long stretch of chance.
+    """
+    large, small = (runs * shift * (size - shift / 2) for shift in (np.maximum(size, 2), 1))
+    log_weight = np.where(possible, np.maximum(large, small + np.log(_SMALL_SHIFT_ODDS)), -np.inf)
+    mass = np.cumsum(np.exp(log_weight - log_weight.max(axis=0)), axis=0)
+    median: NDArray[np.intp] = (mass >= mass[-1] / 2).argmax(axis=0)
+    return median

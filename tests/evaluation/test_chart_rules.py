@@ -187,6 +187,12 @@ def test_each_kind_of_mark_is_drawn_in_its_own_way(lab, method):
     assert {"excluded", "change"} <= control_chart(shown.model_copy(update=more), []).paths.keys()
 
 
+@CASE(qc=qc(*BASELINE * 3, *[104, 106] * 5) + qc(*BASELINE * 4, material="B"))
+def test_a_change_is_drawn_on_its_own_control_only(lab, method):
+    shifted, steady = lab.run.figures(method).series[0].controls
+    assert ([each.kind for each in shifted.uprights], steady.uprights) == (["change"], [])
+
+
 def test_critical_values_agree_with_the_tables():
     assert [grubbs_limit(n) for n in (8, 10, 20)] == pytest.approx([2.274, 2.482, 3.001], abs=1e-3)  # ISO 5725-2
     assert widened(1.959964, 20) == pytest.approx(2.093 * 1.05**0.5, abs=1e-3)

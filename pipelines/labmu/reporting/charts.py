@@ -12,7 +12,7 @@ FULL, HALF = 680, 330
 _LIMITS = ((0, "centre", "centre"), (3, "action", "+3 s"), (-3, "action", "−3 s"))
 _WARNINGS = ((2, "warning", "+2 s"), (-2, "warning", "−2 s"))
 _UPRIGHTS = {"change": "change", "major_factor": "event", "minor_factor": "minor"}
-_SQUARE, _CROSS, _TRIANGLE = "m-4-4h8v8h-8z", "m-3-3l6 6m0-6l-6 6", "m-4-3h8l-4 7z"
+_SQUARE, _CROSS, _TRIANGLE = "m-5.5-5.5h11v11h-11z", "m-3-3l6 6m0-6l-6 6", "m-4-3h8l-4 7z"
 _BIASES_SHOWN = 18
 
 

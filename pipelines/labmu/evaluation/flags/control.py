@@ -37,6 +37,7 @@ STAYS_OUT = Rule(
     "The chart stays out of control",
     "ours",
     "Find and remove the cause. If the new level is right, declare the event behind it or adopt new limits.",
+    suspect=True,
 )
 _ENDINGS = {
     BEYOND: "beyond the action limit",

@@ -14,7 +14,7 @@ def scored(evaluation: Evaluation) -> pl.DataFrame:
     """The chart with `z`, which is 0 for a run without limits, and whether Westgard's rules judge it."""
     z = ((pl.col("mean") - pl.col("centre")) / pl.col("limit_sd")).round(9).fill_null(0.0)
     chosen = pl.Series(
-        [each.rules.flags.chart_rules == "westgard" for each in evaluation.evidence.described], dtype=bool
+        [each.rules.flags.chart_rules == "westgard" for each in evaluation.evidence.described], dtype=pl.Boolean
     )
     return evaluation.chart.with_columns(z=z, westgard=pl.lit(chosen).gather("subject_id"))
 

@@ -88,6 +88,14 @@ def test_nights_good_and_bad(tmp_path, monkeypatch):
     assert last_as_of(lab) == REQUEST.as_of
 
 
+def test_a_failed_method_is_mailed(tmp_path, monkeypatch):
+    monkeypatch.setattr("labmu.evaluation.nightly.evaluate", lambda *_: 1 / 0)
+    with serving() as (box, table):
+        night(small_lab(tmp_path, {"lab.toml": table + 'security = "none"'}))
+    assert box[0]["Subject"].endswith("1 failure")
+    assert "Lead could not be evaluated: ZeroDivisionError" in box[0].get_content()
+
+
 def test_an_interrupted_run_is_logged_as_such(tmp_path, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -17,4 +17,4 @@ inner join places
         blanks.method_key = places.method_key
         and blanks.analyte = places.analyte
         and blanks.unit is not distinct from places.unit
-where blanks.date < $until
+where blanks.date < $until  -- noqa: RF02

@@ -46,7 +46,9 @@ def test_lod_and_loq_of_the_eurofins_copper_example(lab, method):
     assert (row["s"], row["lod"], row["loq"]) == pytest.approx((0.238, 0.714, 2.38))
     assert not row["sufficient"]
     assert "Provisional" in row["note"]
-    assert "LOD = 0.714" in page(lab, method)  # though the method has nothing but blanks
+    html = page(lab, method)  # though the method has nothing but blanks
+    assert "LOD = 0.714" in html
+    assert "(F1:2–4)" in html
 
 
 @case({"qc_window": 12, "flags": {"lod_factor": 3.3, "loq_factor": 6}}, blanks=blanks(*SEEDED)[::-1])
@@ -151,3 +153,8 @@ def test_negative_blanks_are_pointed_out(lab, method):
 @case(blanks=blanks(*QUIET), events=event(LATER))
 def test_no_blank_since_the_restart(lab, method):
     assert "since the restart" in limits(lab, method)["note"]
+
+
+@case(blanks=blanks(0, *[0] * 8, 0.01, *[0] * 15, 0.01, 0.5))
+def test_coarsely_rounded_blanks_still_have_limits(lab, method):
+    assert ("01-27", "above-loq", "action") in raised(lab, method)

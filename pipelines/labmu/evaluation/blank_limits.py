@@ -6,14 +6,11 @@ from numpy.typing import NDArray
 
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
+from labmu.metrology.outliers import Floats, esd_outliers, mean_and_sd, widened
 from labmu.metrology.precision import without_noise
-
-Floats = NDArray[np.float64]
 
 BASELINE = 20
 _FEWEST = 5  # blanks that give limits
-_MOST_OUTLIERS = 3
-_OUTLIER_ALPHA = 0.01
 
 
 def with_limits(rows: pl.DataFrame, sets: pl.DataFrame) -> pl.DataFrame:
@@ -42,12 +39,13 @@ def _limits(values: Floats, limit: Floats) -> tuple[pl.DataFrame, NDArray[np.int
     for size in range(_FEWEST, int((~np.isnan(values)).sum(axis=1).max(initial=0)) + 1):
         full = np.flatnonzero(~np.isnan(values[:, size - 1]))
         known = values[full, :size]
-        kept = _without_outliers(known)
-        centre[full, size], sd[full, size] = known.mean(axis=1, where=kept), known.std(axis=1, where=kept, ddof=1)
-        half[full, size] = sd[full, size] * _widened(limit[full], kept.sum(axis=1))
+        outlying = esd_outliers(known)
+        outlying &= mean_and_sd(known, outlying)[2][:, None] > _noise(known)  # a constant rest would give no limits
+        counts, centre[full, size], sd[full, size] = mean_and_sd(known, outlying)
+        half[full, size] = sd[full, size] * _widened(limit[full], counts)
         judges = full[:, None], found_by[full, :size]
         is_beyond = (np.abs(known - centre[judges]) > half[judges]) & (sd[judges] > _noise(known))
-        found_by[full, :size] = np.where(kept | is_beyond, judges[1], size)
+        found_by[full, :size] = np.where(outlying & ~is_beyond, size, judges[1])
     limits = pl.DataFrame({"centre": centre.ravel(), "baseline_sd": sd.ravel(), "half_width": half.ravel()})
     varies = without_noise(pl.col("baseline_sd"), pl.col("centre")) > 0
     return limits.fill_nan(None).select(pl.when(varies).then(name) for name in limits.columns), found_by
@@ -58,26 +56,6 @@ def _noise(values: Floats) -> Floats:
     return noise
 
 
-def _widened(limit: Floats, n: NDArray[np.int64]) -> Floats:
-    """A prediction interval in s: as rarely passed, with mean and s from n blanks, as `limit` σ is with both known."""
-    from scipy.special import ndtr, stdtrit
-
-    distinct, place = np.unique(n + 1j * limit, return_inverse=True)
-    factor: Floats = -stdtrit(distinct.real - 1, ndtr(-distinct.imag)) * np.sqrt(1 + 1 / distinct.real)
-    return factor[place]
-
-
-def _without_outliers(values: Floats) -> NDArray[np.bool_]:
-    """Rosner's generalised ESD test on each row. It never leaves a constant rest, as coarse rounding would."""
-    from scipy.special import stdtrit
-
-    size = values.shape[1]
-    rest, kept = np.ones((2, *values.shape), dtype=bool)
-    for n in range(size, size - min(_MOST_OUTLIERS, size // _FEWEST), -1):
-        distance = np.abs(values - values.mean(axis=1, where=rest, keepdims=True)) * rest
-        t = stdtrit(n - 2, 1 - _OUTLIER_ALPHA / (2 * n))
-        critical = (n - 1) * t / np.sqrt((n - 2 + t**2) * n) * np.sqrt((distance**2).sum(axis=1) / (n - 1))
-        rest[np.arange(len(values)), np.where(rest, distance, -1).argmax(axis=1)] = False
-        varies = values.std(axis=1, where=rest) > _noise(values)[:, 0]
-        kept = np.where(((distance.max(axis=1) > critical) & varies)[:, None], rest, kept)
-    return np.asarray(kept)
+def _widened(limit: Floats, counts: NDArray[np.int64]) -> Floats:
+    distinct, place = np.unique(counts + 1j * limit, return_inverse=True)  # pairs, which sort fast as complex numbers
+    return np.array([widened(each.imag, int(each.real)) for each in distinct])[place]

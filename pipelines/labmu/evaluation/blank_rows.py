@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence, restarts_of, with_restart
@@ -20,6 +21,14 @@ _SETS: dict[str, Any] = {
     **dict.fromkeys(["qc_window", "qc_minimum"], pl.Int64),
     **dict.fromkeys(["lod_factor", "loq_factor", "blank_loq", "blank_limit"], pl.Float64),
 }
+_ROWS: dict[str, Any] = {
+    "place": pl.UInt32,
+    "date": pl.Datetime("us"),
+    **dict.fromkeys(["batch", "qualifier"], pl.String),
+    **dict.fromkeys(["value", "censored_at", "loq"], pl.Float64),
+    **dict.fromkeys(ROW, pl.Int64),
+    "excluded": pl.Boolean,
+}
 _PLACES: dict[str, Any] = {
     **dict.fromkeys(["method_key", "analyte", "unit", "reason"], pl.String),
     "set_id": pl.Int32,
@@ -33,7 +42,8 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
     units = frame(db, "evaluation/blank_units", until | {"keys": list(evidence.names)})
     sets, places = _sort_into_sets(units, evidence)
     keys = places.select("method_key", "analyte", "unit").with_row_index("place")
-    rows = frame(db, "evaluation/blank_rows", until, places=keys).with_columns(of(places, "set_id", "place"))
+    rows = frame(db, "evaluation/blank_rows", until, places=keys) if keys.height else pl.DataFrame(schema=_ROWS)
+    rows = rows.with_columns(of(places, "set_id", "place"))
     unusable = rows.filter(pl.col("set_id").is_null()).select(
         of(places, "method_key", "place"), *ROW, kind=pl.lit("blanks"), reason=of(places, "reason", "place")
     )
@@ -50,11 +60,14 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """Files mostly list blanks by time, and then the cheap sort is enough."""
-    rows = rows.sort("set_id", maintain_order=True)
-    if rows.select((changes("set_id") | (pl.col("date") > pl.col("date").shift())).all()).item():
-        return rows
-    return rows.sort("set_id", "date", "batch", *ROW)
+    """Files mostly list blanks by time, so only the sets that are not in order get the dear sort."""
+    numbers = rows["set_id"].to_numpy()
+    order = pl.Series("row", numbers.astype(np.min_scalar_type(numbers.max(initial=0))).argsort(kind="stable"))
+    keys = rows.select("set_id", "date")[order].with_columns(order)
+    unsure = keys.filter(~changes("set_id"), pl.col("date") <= pl.col("date").shift())["set_id"].unique()
+    places = keys["set_id"].is_in(unsure.implode()).arg_true()
+    again = rows[order.gather(places)].with_columns(order.gather(places)).sort("set_id", "date", "batch", *ROW)
+    return rows[order.scatter(places, again["row"])]
 
 
 def _sort_into_sets(units: pl.DataFrame, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame]:

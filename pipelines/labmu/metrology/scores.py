@@ -1,4 +1,4 @@
-"""Scores of a proficiency test result (EURL 10.2), and whether two biases differ."""
+"""Scores of a proficiency test result (EURL 10.2)."""
 
 import polars as pl
 
@@ -13,10 +13,3 @@ def z_score(error: pl.Expr, sigma_pt: pl.Expr) -> pl.Expr:
 def zeta_score(error: pl.Expr, u_result: pl.Expr, u_cref: pl.Expr) -> pl.Expr:
     """EURL eq. 40. Null without an uncertainty of the result, or if both are zero."""
     return z_score(error, quadrature(u_result, u_cref))
-
-
-def two_sided_p(t: pl.Series, degrees_of_freedom: pl.Series) -> pl.Series:
-    """The chance of a Student's t at least as far from zero. Null degrees of freedom are unlimited."""
-    from scipy.special import stdtr
-
-    return pl.Series(2 * stdtr(degrees_of_freedom.fill_null(float("inf")).to_numpy(), -t.abs().to_numpy()))

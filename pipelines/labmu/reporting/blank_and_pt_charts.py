@@ -27,11 +27,17 @@ def blanks_without_series(figures: MethodFigures) -> list[BlankSet]:
 
 
 def cited(results: Sequence[Result], cite: Callable[[Result], str]) -> str:
-    """Rows, with each file named once: `F1:2, 5; F2:2`. Of very many, the newest."""
-    places = [cite(each).rpartition(":") for each in results[-_ROWS_CITED:]]
-    files = [f"{file}:{', '.join(row for *_, row in rows)}" for file, rows in groupby(places, key=lambda each: each[0])]
+    """Rows, with each file named once: `F1:2–4, 9; F2:2`. Of very many, the newest."""
+    places = results[-_ROWS_CITED:]
+    by_file = groupby(places, key=lambda each: cite(each).rpartition(":")[0])
+    files = [f"{file}:{_spans(sorted({each.source_row for each in rows}))}" for file, rows in by_file]
     earlier = len(results) - len(places)
     return "; ".join(files) + (f", and {earlier} earlier" if earlier else "")
+
+
+def _spans(rows: Sequence[int]) -> str:
+    spans = [[row for _, row in span] for _, span in groupby(enumerate(rows), key=lambda each: each[1] - each[0])]
+    return ", ".join(f"{span[0]}–{span[-1]}" if span[1:] else str(span[0]) for span in spans)
 
 
 def blank_chart(blanks: BlankSet) -> Plot | None:

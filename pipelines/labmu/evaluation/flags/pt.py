@@ -9,7 +9,7 @@ from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW
 from labmu.metrology.bias import uncertainty_of_mean
 from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, scatter
-from labmu.metrology.scores import two_sided_p
+from labmu.metrology.confidence import chance_of_bias
 
 _FEWEST = 3  # PT results, and runs of a control, whose mean is worth comparing
 
@@ -78,7 +78,7 @@ def bias_at_odds(evaluation: Evaluation) -> pl.DataFrame:
         .filter(u > 0)
         .with_columns(t=(pl.col("pt_bias") - pl.col("bias")) / u, degrees=effective_degrees_of_freedom(u, scatters))
     )
-    found = both.with_columns(p=two_sided_p(both["t"], both["degrees"]))
+    found = both.with_columns(p=chance_of_bias(both["t"], both["degrees"]))
     found = evaluation.named(found.filter(pl.col("p") < evaluation.setting("pt_crm_alpha")))
     scale = pl.when("relative").then(pl.lit("%")).otherwise("unit")
     message = pl.format(

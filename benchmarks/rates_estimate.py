@@ -58,6 +58,9 @@ def _evaluated(root: Path, case: str, settings_text: str = "") -> Evaluation:
             "qc": tables["qc"],
             "pt": rounds.with_columns(assigned_value=LEVEL, assigned_standard_uncertainty=0.01),
         }
+    if case.startswith("five PT"):
+        rounds = _rows(rng.normal(4, 1, (len(errors), 6)), APART * RUNS // 6).filter(pl.col("run") > 0).drop("run")
+        tables["pt"] = rounds.with_columns(assigned_value=LEVEL, assigned_standard_uncertainty=0.01)
     lab = Lab(root)
     for kind, rows in tables.items():
         (lab.inbox / kind).mkdir(parents=True)
@@ -105,7 +108,7 @@ def measure() -> list[tuple[str, str]]:
     true_u = {"independent": 2 * 1.05**0.5, "biased": 2 * (1.05 / 1.02**2 + 4) ** 0.5, "pt": 2 * 2**0.5}
     true_u["autocorrelation 0.5"] = true_u["independent"]
     found = []
-    for case in (*true_u, "autocorrelation 0.9", "lot steps"):
+    for case in (*true_u, "autocorrelation 0.9", "lot steps", "five PT rounds 4 s high"):
         with tempfile.TemporaryDirectory() as folder:
             evaluation = _evaluated(Path(folder), case)
         found += _backtests(case, evaluation)
@@ -114,6 +117,8 @@ def measure() -> list[tuple[str, str]]:
             found.append((f"U's 90 % interval holds the true U: {case}", _share(evaluation.estimates, holds)))
         if case == "independent":
             found += _alarms(evaluation)
-    with tempfile.TemporaryDirectory() as folder:
-        longer = _evaluated(Path(folder), "autocorrelation 0.9", 'qc_window = "all"')
-    return found + _backtests('autocorrelation 0.9, qc_window = "all"', longer)
+    for k in (1.7, 1.5, 1.3):
+        with tempfile.TemporaryDirectory() as folder:
+            too_small = _evaluated(Path(folder), "too small", f"coverage_factor = {k}")
+        found += _backtests(f"U made too small with k = {k}", too_small)
+    return found

@@ -1,6 +1,7 @@
 """U's interval, the long-term s and the backtest."""
 
 from datetime import date
+from itertools import pairwise
 from random import Random
 from statistics import fmean, stdev
 
@@ -55,7 +56,7 @@ def test_cochrans_published_limit_has_a_chance_of_five_percent():
 @CASE(qc=qc(*WALK), materials=CRM)
 def test_the_long_term_s_and_autocorrelation_take_every_run(estimates, method):
     row, off = estimates[method], [value - fmean(WALK) for value in WALK]
-    lag_1 = sum(a * b for a, b in zip(off, off[1:], strict=False)) / sum(a * a for a in off)
+    lag_1 = sum(a * b for a, b in pairwise(off)) / sum(a * a for a in off)
     assert (row["s_long_term"], row["autocorrelation"]) == pytest.approx((100 * stdev(WALK) / fmean(WALK), lag_1))
     assert (row["n_long_term"], row["long_term_sufficient"]) == (70, False)
     assert row["u_expanded_low"] < row["u_expanded"] < row["u_expanded_high"]
@@ -130,3 +131,13 @@ def test_lot_steps_are_named_with_the_u_of_a_longer_window(lab, estimates, metho
 @CASE(qc=qc(*SAW), materials=CRM)
 def test_slow_variation_without_lots_is_autocorrelation(estimates, method):
     assert estimates[method]["backtest_cause"] == "autocorrelation"
+
+
+@CASE({"coverage_factor": 1}, qc=qc(*(100 + n / 10 + n % 2 / 5 for n in range(60))), materials=CRM)
+def test_a_drift_is_named(estimates, method):
+    assert estimates[method]["backtest_cause"] == "drift"
+
+
+@CASE({"bias_source": "pt"}, qc=qc(*(value + 5 for value in STEADY)), materials=CRM, pt=pt(*[100] * 6))
+def test_a_crm_bias_that_the_chosen_source_overlooks_is_named(estimates, method):
+    assert counts(estimates[method]) == (0, 10, True, "crm-bias")

@@ -5,9 +5,11 @@ from datetime import date, timedelta
 import pytest
 
 from evaluation.cases import Cases, certificate, event, pt, qc
+from labmu.evaluation.flags import ageing, estimate, performance
 from labs import evaluated, write_lab
 
 CASE = Cases()
+OURS = {rule.name for module in (ageing, estimate, performance) for rule in module.RULES}
 CRM = certificate(reference_value=100, expanded_uncertainty=0.2)
 CRITERIA = {"criteria": {"precision_pct": 15, "bias_pct": 20}}
 
@@ -15,7 +17,7 @@ CRITERIA = {"criteria": {"precision_pct": 15, "bias_pct": 20}}
 @pytest.fixture(scope="module")
 def raised(tmp_path_factory):
     flags = CASE.evaluate(tmp_path_factory.mktemp("lab")).run.table("flags")
-    return lambda method: {f["rule"]: f["severity"] for f in flags if (f["method"], f["kind"]) == (method, "estimate")}
+    return lambda method: {f["rule"]: f["severity"] for f in flags if f["method"] == method and f["rule"] in OURS}
 
 
 def runs(mean=100, off=1, start="2024-12-01", **cells):
@@ -41,6 +43,11 @@ def test_a_missed_target(raised, method):
 
 
 @CASE(CRITERIA, qc=runs(off=16), materials=CRM)
+def test_precision_just_beyond_the_criterion(raised, method):
+    assert raised(method) == {"precision-criterion": "warning"}
+
+
+@CASE(CRITERIA | {"target": 60}, qc=runs(off=20), materials=CRM)
 def test_precision_beyond_the_criterion(raised, method):
     assert raised(method) == {"precision-criterion": "action"}
 

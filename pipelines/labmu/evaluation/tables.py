@@ -7,6 +7,7 @@ import polars as pl
 
 from labmu.evaluation import outputs, stored
 from labmu.evaluation.evaluate import Evaluation, evaluate
+from labmu.evaluation.figures import Estimate
 from labmu.evaluation.flags.lab_wide import lab_tables
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.refusals import all_refusals
@@ -62,6 +63,8 @@ def _evaluated(db: Database, settings: Settings, name: str, as_of: date) -> pl.D
         "where list_contains(?::text[], method_key) order by rowid",
         [sorted(valid)],
     )
+    if name == "history":
+        kept = kept.select("method_key", *Estimate.model_fields)  # the rest concerns the present only
     if name in ("flags", "findings"):
         parts.append(lab_tables(db, settings, as_of)[name])
     if "as_of" in kept:

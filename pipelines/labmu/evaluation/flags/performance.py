@@ -8,7 +8,7 @@ from labmu.evaluation.flags.raising import Rule, number
 from labmu.evaluation.steps import of
 from labmu.metrology.bias import uncertainty_of_mean
 from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, scatter
-from labmu.metrology.confidence import chance_of_bias, chance_of_largest
+from labmu.metrology.confidence import chance_of_bias, chance_of_largest, interval_factors
 
 _RUNS_TO_COMPARE = 10  # EURL 6.1, note 4
 _EQUAL_BY_CHANCE = 4  # so many rounded results may well be the same
@@ -62,14 +62,18 @@ def imprecise(evaluation: Evaluation) -> pl.DataFrame:
     limit = _criterion(evaluation, "precision_pct")
     found = evaluation.present.filter("relative", pl.col("s_rw").round_sig_figs(12) > limit)
     message = pl.format("The s of {} runs is {}, and the criterion allows {}.", "n_qc", amount("s_rw"), amount(limit))
-    return of_series(evaluation, found, IMPRECISE, either(pl.col("precision_sufficient"), "action", "info"), message)
+    low, _ = interval_factors(found["n_qc"] - 1.0)
+    clear = either(pl.col("s_rw") * low > limit, "action", "warning")  # beyond it by more than an s scatters
+    severity = pl.when("precision_sufficient").then(clear).otherwise(pl.lit("info"))
+    return of_series(evaluation, found, IMPRECISE, severity, message)
 
 
 def _mean_biases(evaluation: Evaluation) -> pl.DataFrame:
     """The signed mean bias of each certified control, and of each series' PT results and spikes, with its scatter."""
     same = ["series_id", "subject_id", "relative"]
     controls = _pooled(evaluation).select(
-        *(*same, "day", "bias", "u_cref", of(evaluation.evidence.controls, "material", "control_id")),
+        *(*same, "day", "bias", "u_cref"),
+        material=of(evaluation.evidence.controls, "material", "control_id"),
         n="runs",
         spread=pl.when("relative")
         .then(100 * pl.col("sd_of_means") / pl.col("reference_value").abs())

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from labmu.evaluation.figures import Event, Finding, Flag, MethodFigures, Series
 
 _FIT_FOR_USE = ("established", "re-evaluating")
-_TOLD_APART = ("target-missed",)  # page one has a line of its own for it
+_TOLD_APART = ("target-missed", "backtest-failed")  # page one has lines of their own for these
 
 
 class Tally(BaseModel):

@@ -10,6 +10,7 @@ import pytest
 from evaluation.cases import Cases, blanks, event, qc
 from labmu.reporting.render import render_report
 from labmu.reporting.revision import Imprint
+from labs import labmu, write_lab
 
 case = Cases()
 QUIET = [0.9, 1.1] * 10  # mean 1
@@ -158,3 +159,16 @@ def test_no_blank_since_the_restart(lab, method):
 @case(blanks=blanks(0, *[0] * 8, 0.01, *[0] * 15, 0.01, 0.5))
 def test_coarsely_rounded_blanks_still_have_limits(lab, method):
     assert ("01-27", "above-loq", "action") in raised(lab, method)
+
+
+@case(blanks=blanks(0.04, 0.03, "<0.02", 0.05, 0.04))
+def test_a_usual_level_above_the_censoring_limit_is_no_find(lab, method):
+    assert raised(lab, method) == []
+
+
+def test_a_method_with_only_blanks_gets_a_report(tmp_path):
+    rows = blanks(0.262, 0.5, 0.738, method="M", analyte="Cu", unit="mg/kg")
+    lab = write_lab(tmp_path, blanks=rows)
+    assert labmu("run", lab.root, "--no-pdf").returncode == 0
+    [report] = lab.root.glob("reports/*/*/report.html")
+    assert "LOQ = 2.38" in report.read_text(encoding="utf-8")

@@ -82,7 +82,9 @@ def _judged(rows: pl.DataFrame, sets: pl.DataFrame) -> pl.DataFrame:
     if rows["censored_at"].null_count() < rows.height:
         less = (pl.col("qualifier") != ">") & (pl.col("censored_at") > 0) & ~pl.col("excluded")
         same_chart = pl.when(less).then("chart").forward_fill() == pl.col("chart")
-        loqs["censoring"] = pl.when(same_chart).then(pl.when(less).then("censored_at").forward_fill())
+        n = pl.int_range(pl.len())
+        mostly_censored = n - pl.when(changes("chart")).then(n).forward_fill() > 2 * pl.col("earlier")
+        loqs["censoring"] = pl.when(same_chart & mostly_censored).then(pl.when(less).then("censored_at").forward_fill())
         level = level.fill_null(pl.when(pl.col("qualifier") == ">").then(pl.col("censored_at") * (1 + 1e-8)))
     rows = rows.with_columns(
         level=level,

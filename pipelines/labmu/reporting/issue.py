@@ -113,7 +113,7 @@ class _Issuer:
         standing, digest = self.register.in_force(key, as_of), content.digest(figures)
         if standing and standing.manifest.digest == digest and standing.html.is_file():
             self.keep(standing)
-        elif standing or figures.series:  # a report whose results were all withdrawn must not stay in force
+        elif standing or figures.series or figures.blanks:  # one whose results were all withdrawn must not stand
             self._publish(key, figures, digest, standing, backfill)
 
     def keep(self, revision: Revision | None) -> None:

@@ -12,7 +12,8 @@ from evaluation.cases import Cases, certificate, pairs, qc
 from labmu.evaluation.figures.marks import Unused, Upright
 from labmu.evaluation.flags import control, duplicates, review, trends
 from labmu.lab.flag_settings import AdoptedLimits
-from labmu.metrology.outliers import compared, esd_outliers, grubbs_limit, widened
+from labmu.metrology.outliers import esd_outliers, grubbs_limit, widened
+from labmu.metrology.two_samples import welch_and_f
 from labmu.reporting.charts import control_chart
 
 CASE = Cases()
@@ -196,7 +197,7 @@ def test_a_change_is_drawn_on_its_own_control_only(lab, method):
 def test_critical_values_agree_with_the_tables():
     assert [grubbs_limit(n) for n in (8, 10, 20)] == pytest.approx([2.274, 2.482, 3.001], abs=1e-3)  # ISO 5725-2
     assert widened(1.959964, 20) == pytest.approx(2.093 * 1.05**0.5, abs=1e-3)
-    assert compared((11, 0, 3.717**0.5), (11, 0, 1))["p_f"] == pytest.approx(0.05, abs=1e-4)
+    assert welch_and_f((11, 0, 3.717**0.5), (11, 0, 1))["p_f"] == pytest.approx(0.05, abs=1e-4)
 
 
 def test_normal_samples_hold_an_outlier_about_once_in_a_hundred():

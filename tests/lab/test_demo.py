@@ -84,3 +84,27 @@ def test_lead_shifts_with_its_new_lot_and_copper_drifts(demo):
     assert mean(after) / mean(before) == pytest.approx(1.06, abs=0.015)
     copper = controls.filter(analyte="Cu")["value"].tail(10).to_list()
     assert copper == sorted(copper, reverse=True)
+
+
+@pytest.mark.parametrize(
+    ("analyte", "rule"),
+    [
+        ("NH4-N", "beyond-3s"),
+        ("NH4-N", "blank-above-loq"),
+        ("Cd", "target-missed"),
+        ("Ni", "pt-score"),
+        ("Pb", "new-standard-lot"),
+        ("Pb", "mean-changed"),
+        ("Cu", "mean-changed"),
+        ("OCDD", "beyond-3s"),
+    ],
+)
+def test_each_planted_problem_is_found(demo, analyte, rule):
+    assert (analyte, rule) in {(flag["analyte"], flag["rule"]) for flag in demo.table("flags") if flag["current"]}
+
+
+def test_the_warnings_after_a_change_belong_to_its_finding(demo):
+    flags = [flag for flag in demo.table("flags") if flag["analyte"] == "Cu" and flag["current"]]
+    [change] = [flag["finding_id"] for flag in flags if flag["kind"] == "change"]
+    assert {flag["finding_id"] for flag in flags if flag["kind"] == "trend"} == {change}
+    assert change not in {flag["finding_id"] for flag in flags if flag["severity"] == "action"}

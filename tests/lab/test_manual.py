@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from labmu.evaluation.flags import catalogue, lab_wide
+from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.folder import Lab
 from labmu.lab.rules import Component, Criteria, Range, Rules
 from labmu.lab.settings import LabSettings, Settings, _MethodFile
@@ -31,6 +33,7 @@ def documented(heading):
         ("Evaluation", set(Rules.model_fields)),
         ("Ranges", set(Range.model_fields)),
         ("Components", set(Component.model_fields)),
+        ("Flags", set(FlagSettings.model_fields)),
         ("Criteria", set(Criteria.model_fields)),
     ],
 )
@@ -42,7 +45,9 @@ def test_the_defaults_on_the_page_are_the_real_ones():
     shown = {name: text.strip("`") for name, text in documented("Evaluation").items() if text.startswith("`")}
     text = "\n".join(["[defaults]", *(f"{name} = {value}" for name, value in shown.items())])
     defaults = Settings.parse({"lab.toml": text.encode()}).lab.defaults
-    assert defaults.model_dump(include=set(shown)) == {name: value for name, value in Rules() if value}
+    assert defaults.model_dump(include=set(shown)) == {
+        name: value for name, value in Rules() if value and name != "flags"
+    }
 
 
 def test_the_examples_on_the_page_are_valid():
@@ -67,3 +72,10 @@ def test_the_readme_links_every_page_and_nothing_that_is_missing():
     links = {link for link in re.findall(r"\]\(([^)#]+)", README) if "://" not in link}
     assert {f"docs/{page.name}" for page in (CHECKOUT / "docs").glob("*.md")} <= links
     assert [link for link in links if not (CHECKOUT / link).exists()] == []
+
+
+def test_every_rule_is_on_the_flags_page():
+    page = (CHECKOUT / "docs" / "flags.md").read_text("utf-8").split("## All rules")[1]
+    listed = re.findall(r"(?m)^\| (\w+) \| `(.+?)` \| (.+?) \| (.+?) \|$", page)
+    rules = [*catalogue.RULES.values(), *lab_wide.RULES]
+    assert sorted(listed) == sorted((rule.kind, rule.name, rule.title, rule.source) for rule in rules)

@@ -77,8 +77,8 @@ class Evaluation:
     def setting(self, name: str) -> pl.Expr:
         """A key of `[flags]`, for rows that have a `subject_id`."""
         values = [getattr(subject.rules.flags, name) for subject in self.evidence.described]
-        values = pl.Series([getattr(FlagSettings(), name), *values], strict=False)[1:]  # typed even if there are none
-        return pl.lit(values).gather("subject_id").alias(name)
+        column = pl.Series([getattr(FlagSettings(), name), *values], strict=False)[1:]  # typed even if there are none
+        return pl.lit(column).gather("subject_id").alias(name)
 
     def named(self, rows: pl.DataFrame) -> pl.DataFrame:
         """`rows` with their subject's `method_key`, `analyte` and `unit`, and their control's `material`."""

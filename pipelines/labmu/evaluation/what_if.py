@@ -40,7 +40,9 @@ def _copied(evaluation: Evaluation, copies: pl.DataFrame, left_out: pl.DataFrame
 
     def renumbered(table: pl.DataFrame, number: str) -> pl.DataFrame:
         ordered = for_each_copy(table).sort("copy", number).rename({number: "was"})
-        return ordered.with_columns(subject_id="copy").with_columns(pl.int_range(pl.len(), dtype=pl.Int32).alias(number))
+        return ordered.with_columns(subject_id="copy").with_columns(
+            pl.int_range(pl.len(), dtype=pl.Int32).alias(number)
+        )
 
     rows = {}
     for kind in MEASURED:

@@ -28,9 +28,9 @@ class FlagSettings(Table):
     limits: list[AdoptedLimits] = []
 
     # Changes and factors
-    event_within_days: int = Field(14, ge=0, le=366)
-    factor_significance: float = Field(0.05, gt=0, lt=1)
-    standard_max_age_days: int | None = Field(None, ge=1)
+    event_within_days: int = Field(default=14, ge=0, le=366)
+    factor_significance: float = Field(default=0.05, gt=0, lt=1)
+    standard_max_age_days: int | None = Field(default=None, ge=1)
     change_limit: float = Field(default=5.25, ge=3)
     change_near_runs: int = Field(default=5, ge=0, le=1000)
 

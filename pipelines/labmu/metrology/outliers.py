@@ -70,16 +70,3 @@ def widened(times: float, runs: int, sd_known: bool = False) -> float:
     from scipy.special import ndtr, stdtrit
 
     return float((times if sd_known else stdtrit(runs - 1, ndtr(times))) * (1 + 1 / runs) ** 0.5)
-
-
-def compared(new: tuple[Any, Any, Any], old: tuple[Any, Any, Any]) -> dict[str, Floats]:
-    """F and Welch's t of two sets of (count, mean, s), with two-sided p. The old s must be above 0."""
-    from scipy.special import fdtr, stdtr
-
-    (n_new, mean_new, sd_new), (n_old, mean_old, sd_old) = new, old
-    f = (sd_new / sd_old) ** 2
-    lower = fdtr(n_new - 1, n_old - 1, f)
-    of_new, of_old = sd_new**2 / n_new, sd_old**2 / n_old
-    t = (mean_new - mean_old) / np.sqrt(of_new + of_old)
-    freedom = (of_new + of_old) ** 2 / (of_new**2 / (n_new - 1) + of_old**2 / (n_old - 1))
-    return {"f": f, "p_f": 2 * np.minimum(lower, 1 - lower), "t": t, "p_t": 2 * stdtr(freedom, -np.abs(t))}

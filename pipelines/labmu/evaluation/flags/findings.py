@@ -9,6 +9,7 @@ from labmu.evaluation.flags.raising import SEVERITIES, Rule, short_hashes
 
 _ONE_CHANGE = timedelta(days=21)  # estimated starts of one change scatter from analyte to analyte
 _FRESH = timedelta(days=7)
+_RUNS_OF_SYMPTOMS = 20
 _ANALYTES_NAMED = 4
 _SEVERITY = pl.col("severity").cast(pl.Enum(SEVERITIES))
 
@@ -21,23 +22,31 @@ def described(flags: pl.DataFrame, rules: Mapping[str, Rule]) -> pl.DataFrame:
     same = pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in ("method_key", "kind"))
     follows = (same & (pl.col("kind") == "change") & (pl.col("date").diff() <= _ONE_CHANGE)).fill_null(False)
     began = pl.when(~follows).then("date").forward_fill()
-    cause = (
-        pl.when(pl.col("standing") | (pl.col("kind") == "data"))
-        .then("rule")
-        .otherwise(pl.format("{} {}", "kind", began))
+    family = pl.when(pl.col("kind").is_in(["data", "estimate"])).then("rule").otherwise("kind")
+    cause = pl.when("standing").then("rule").otherwise(pl.format("{} {}", family, began))
+    causes = flags.select(pl.concat_str("method_key", cause, separator="\x1f", ignore_nulls=True)).to_series()
+    return _under_changes(flags.with_columns(finding_id=short_hashes(causes)))
+
+
+def _under_changes(flags: pl.DataFrame) -> pl.DataFrame:
+    """Warnings on the runs that follow a change are its symptoms. An action stays a finding of its own."""
+    control = ["subject_id", "material"]
+    starts = flags.filter(kind="change").select(*control, start="run", change="finding_id")
+    symptoms = (
+        flags.filter(pl.col("kind").is_in(["outlier", "trend"]) & (pl.col("severity") != "action"))
+        .join(starts, on=control)
+        .filter((pl.col("run").cast(pl.Int64) - pl.col("start")).is_between(0, _RUNS_OF_SYMPTOMS - 1))
+        .sort("start")
+        .unique("flag_id", keep="last")
     )
-    return flags.with_columns(
-        finding_id=short_hashes(
-            flags.select(pl.concat_str("method_key", cause, separator="\x1f", ignore_nulls=True)).to_series()
-        )
-    )
+    return flags.update(symptoms.select("flag_id", finding_id="change"), on="flag_id")
 
 
 def findings(flags: pl.DataFrame) -> pl.DataFrame:
     """One row per finding, most pressing first within each method. It speaks with the words of its gravest flag."""
     gravest_first = flags.sort(
-        *("current", _SEVERITY, pl.col("effect_pct").abs(), "date", "flag_id"),
-        descending=[True, False, True, True, False],
+        *("current", _SEVERITY, pl.col("kind") == "change", pl.col("effect_pct").abs(), "date", "flag_id"),
+        descending=[True, False, True, True, True, False],
         nulls_last=True,
     )
     counted = gravest_first.group_by("finding_id").agg(

@@ -7,8 +7,9 @@ from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.judging import NO_FLAGS, flagged_runs
 from labmu.evaluation.flags.raising import Rule, number
 from labmu.evaluation.runs import changes
-from labmu.metrology.outliers import compared, esd_outliers, mean_and_sd
+from labmu.metrology.outliers import esd_outliers, mean_and_sd
 from labmu.metrology.precision import without_noise
+from labmu.metrology.two_samples import welch_and_f
 
 REVIEW = Rule(
     "estimate",
@@ -60,7 +61,7 @@ def _tested(rows: pl.DataFrame, chart: pl.DataFrame) -> pl.DataFrame:
     samples = chart["mean"].to_numpy()[rows["index"].to_numpy()[:, None] - np.arange(REVIEW_RUNS)]
     runs, mean, sd = mean_and_sd(samples, esd_outliers(samples))
     old = rows["limit_runs"].fill_null(REVIEW_RUNS).to_numpy(), rows["centre"].to_numpy(), rows["limit_sd"].to_numpy()
-    tests = compared((runs, mean, sd), old) | {"runs": runs, "new_mean": mean, "new_sd": sd}
+    tests = welch_and_f((runs, mean, sd), old) | {"runs": runs, "new_mean": mean, "new_sd": sd}
     return rows.hstack(pl.DataFrame(tests)).with_columns(
         pl.when(pl.col("limits_from") != "target").then("p_f"),  # a target s is a requirement, and stays
         new_sd=without_noise(pl.col("new_sd"), pl.col("new_mean")),

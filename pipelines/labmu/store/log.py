@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -28,9 +29,12 @@ class Log:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def append(self, data: dict[str, Any]) -> Entry:
+    def append(self, data: dict[str, Any], precondition: Callable[[], None] | None = None) -> Entry:
+        """`precondition` runs while nobody else can append, and may raise."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(self.path.with_name(f".{self.path.name}.lock")), self.path.open("a+b") as file:
+            if precondition:
+                precondition()
             last, end = self._tail(file)
             number, time = last.number + 1 if last else 1, datetime.now(UTC).replace(microsecond=0)
             data = json.loads(json.dumps(data))  # as it will be read back

@@ -1,0 +1,1 @@
+"""The review page: it reads what runs have published, and appends decisions."""

@@ -1,0 +1,135 @@
+"""What people decided, when and why: `record/decisions.jsonl`. Appending never waits for a run.
+
+Logged entries are read by every later release, so a field is never renamed and a new one has a default.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.lab.rules import Basis, Rounding
+from labmu.store.log import Entry, Log
+
+
+class _Decision(BaseModel):
+    model_config = ConfigDict(frozen=True, str_strip_whitespace=True, allow_inf_nan=False)
+
+    by: str
+    reason: str = ""
+    method_key: str | None = None  # None where it concerns no single method
+    method: str | None = None
+    via: Literal["command", "page", "account"] = "command"  # only an account's name was checked by a password
+
+
+class Exclusion(_Decision):
+    action: Literal["exclude", "include"]
+    result_id: str
+    result: str = ""  # in words, so that the log can be read by itself
+
+
+class Event(_Decision):
+    """Its `reason` is the event's note."""
+
+    action: Literal["event"] = "event"
+    date: date
+    factor: str
+    analyte: str | None = None
+    restart: bool | None = None
+
+
+class Acknowledgement(_Decision):
+    """It covers these flags only: a finding that gains another is open again."""
+
+    action: Literal["acknowledge"] = "acknowledge"
+    finding_id: str
+    flag_ids: list[str]
+    finding: str = ""  # in words
+
+
+class Declared(BaseModel):
+    """One series' U as it was approved."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    analyte: str
+    matrix_group: str
+    range: str
+    level_from: float | None
+    level_below: float | None
+    basis: Basis
+    unit: str
+    status: str
+    rounding: Rounding
+    u_rw: float | None
+    u_combined: float | None
+    coverage_factor: float | None
+    degrees_of_freedom: float | None
+    u_expanded: float | None
+    u_reported: float | None
+
+
+class Verdict(_Decision):
+    """An approval is in force from its `day` until the method's next one."""
+
+    action: Literal["approve", "reject"]
+    day: date  # in the lab's time zone
+    revision: int
+    as_of: date
+    folder: str  # the revision's, in the lab folder
+    sha256: dict[str, str]  # of the revision's files that the verdict binds, by name
+    declared: list[Declared] = []
+
+
+class Request(_Decision):
+    """A backfill that a person started, or a file that a person uploaded."""
+
+    action: Literal["backfill", "upload"]
+    what: str
+
+
+Decision = Annotated[Exclusion | Event | Acknowledgement | Verdict | Request, Field(discriminator="action")]
+_DECISION: TypeAdapter[Decision] = TypeAdapter(Decision)
+_NEED_A_REASON = ("exclude", "include", "reject")
+
+
+@dataclass(frozen=True)
+class Logged:
+    number: int
+    time: datetime  # UTC
+    decision: Decision
+
+
+def decision_log(lab: Lab) -> Log:
+    return Log(lab.record / "decisions.jsonl")
+
+
+def decisions(lab: Lab, until: int | None = None) -> list[Logged]:
+    """Oldest first; with `until`, only so many."""
+    return [_logged(entry) for entry in decision_log(lab).entries()[:until]]
+
+
+def decide(lab: Lab, decision: Decision, check: Callable[[Sequence[Logged]], None] | None = None) -> Logged:
+    """`check` sees the earlier decisions and may raise LabError. Nobody else can decide in between."""
+    if not decision.by:
+        raise LabError("A decision needs the name of who makes it.")
+    if decision.action in _NEED_A_REASON and not decision.reason:
+        raise LabError(f"To {decision.action}, give a reason.")
+
+    def precondition() -> None:
+        earlier = decisions(lab)  # never add to a log that was altered
+        if check:
+            check(earlier)
+
+    return _logged(decision_log(lab).append(decision.model_dump(mode="json"), precondition))
+
+
+def _logged(entry: Entry) -> Logged:
+    try:
+        return Logged(entry.number, entry.time, _DECISION.validate_python(entry.data))
+    except ValidationError:
+        raise LabError(f"Decision {entry.number} was logged by a newer release of labmu. Update labmu.") from None

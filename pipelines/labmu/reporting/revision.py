@@ -38,6 +38,7 @@ class Manifest(BaseModel):
     digest: str
     tally: Tally
     files_logged: int  # the length of record/files.jsonl: which input the report could know of
+    decisions_logged: int = 0  # likewise of record/decisions.jsonl
     sha256: dict[str, str]  # by file name
 
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from labmu import __version__
-from labmu.cli import account, backfill, check, demo, export, init, run, serve
+from labmu.cli import account, approve, backfill, check, demo, export, init, run, serve
 from labmu.cli.faults import NOTHING_DONE, one_line
 from labmu.cli.terminal import say
 from labmu.lab.errors import LabError
@@ -24,6 +24,8 @@ app = typer.Typer(
 )
 for command in (demo.demo, init.init, check.check, run.run, backfill.backfill, export.export, serve.serve):
     app.command()(command)
+app.command()(approve.approve)
+app.command()(approve.reject)
 app.add_typer(account.app, name="account")
 
 

@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 
 from labmu.evaluation import stored
+from labmu.evaluation.beside_approved import store_reapprovals
 from labmu.evaluation.evaluate import Evaluation, evaluate
 from labmu.evaluation.flags.ageing import due_days
 from labmu.evaluation.flags.catalogue import check_switches
@@ -20,6 +21,7 @@ from labmu.lab import names
 from labmu.lab.errors import LabError
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
+from labmu.store.decided import snapshot
 from labmu.store.queries import Database
 
 _log = logging.getLogger(__name__)
@@ -96,6 +98,7 @@ class _Night:
         self.db.begin()
         self._forget([LAB, *(key for key in gone if key not in self.stamps)])
         self._insert(lab_tables(self.db, self.settings, self.as_of))
+        store_reapprovals(self.db, self.settings, snapshot(self.db), self.as_of)
         for table in ("estimates", "evaluations"):
             self.db.execute(
                 f"update {table} set as_of = $day where as_of <> $day and list_contains($keys::text[], method_key)",

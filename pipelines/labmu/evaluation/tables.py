@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from datetime import date, timedelta
+from functools import cache
 
 import polars as pl
 
-from labmu.evaluation import outputs, stored
+from labmu.evaluation import acknowledged, outputs, stored
+from labmu.evaluation.approvals import in_force
+from labmu.evaluation.beside_approved import compare
 from labmu.evaluation.evaluate import Evaluation, evaluate
 from labmu.evaluation.figures import Estimate
 from labmu.evaluation.flags.lab_wide import lab_tables
@@ -15,6 +18,7 @@ from labmu.evaluation.stamps import in_batches, input_stamps, still_valid
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
 from labmu.lab.settings import Settings
+from labmu.store.decided import snapshot
 from labmu.store.queries import Database, fetch, frame
 
 _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
@@ -25,7 +29,7 @@ _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "detection_limits": outputs.detection_limits,
     "pt_scores": outputs.pt_scores,
 }
-TABLES = (*_EVALUATED, *KINDS, "rejected", "files", "corrections")
+TABLES = (*_EVALUATED, *KINDS, "rejected", "files", "corrections", "decisions")
 
 
 def table(db: Database, settings: Settings, name: str, as_of: date | None = None) -> pl.DataFrame:
@@ -34,6 +38,8 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
         raise LabError(f"There is no table {name!r}, only {', '.join(TABLES)}.")
     if name == "rejected":
         return all_refusals(db).select("source_file", "source_row", "source_place", "method", "reason")
+    if name == "decisions":
+        return frame(db, "evaluation/decision_list")
     if name == "files":
         return frame(db, "evaluation/file_accounts").sort("source_file", "file_id").drop("file_id")
     if name == "corrections":
@@ -44,10 +50,29 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
     day = as_of or latest_as_of(db)
     if day is None:
         raise LabError("This lab has not been run yet. Start with: labmu run")
+    if name in ("estimates", "flags", "findings"):
+        return _with_decisions(db, settings, name, day, present=as_of is None)
     if name == "pt":
         scores = _evaluated(db, settings, "pt_scores", day).select("result_id", "z", "zeta")
         return _rows(db, settings, KINDS[name], day).join(scores, on="result_id", how="left", maintain_order="left")
-    return _rows(db, settings, KINDS[name], day) if name in KINDS else _evaluated(db, settings, name, day)
+    return (
+        _rows(db, settings, KINDS[name], day)
+        if name in KINDS
+        else _evaluated(db, settings, name, day).drop("method_key")
+    )
+
+
+def _with_decisions(db: Database, settings: Settings, name: str, as_of: date, present: bool) -> pl.DataFrame:
+    logged, rows = snapshot(db), cache(lambda each: _evaluated(db, settings, each, as_of))
+    approvals = in_force(logged, as_of, present)
+    nothing = {each: fetch(db, f"from {each} limit 0") for each in ("estimates", "flags")}
+    comparison = compare(approvals, *(rows(each) if approvals else nothing[each] for each in nothing), settings, as_of)
+    if name == "estimates":
+        return comparison.estimates(rows(name)).drop("method_key")
+    flags = comparison.flagged(db, "flags", rows("flags")).drop("method_key")
+    if name == "flags":
+        return acknowledged.of_flags(flags, logged)
+    return acknowledged.of_findings(comparison.flagged(db, name, rows(name)).drop("method_key"), flags, logged)
 
 
 def _evaluated(db: Database, settings: Settings, name: str, as_of: date) -> pl.DataFrame:
@@ -69,7 +94,7 @@ def _evaluated(db: Database, settings: Settings, name: str, as_of: date) -> pl.D
         parts.append(lab_tables(db, settings, as_of)[name])
     if "as_of" in kept:
         kept = kept.with_columns(as_of=pl.lit(as_of))
-    return pl.concat([kept, *parts], how="diagonal_relaxed").sort("method_key", maintain_order=True).drop("method_key")
+    return pl.concat([kept, *parts], how="diagonal_relaxed").sort("method_key", maintain_order=True)
 
 
 def _rows(db: Database, settings: Settings, kind: Kind, as_of: date) -> pl.DataFrame:

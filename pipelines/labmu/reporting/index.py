@@ -1,10 +1,17 @@
 """`reports/index.html`: every method, those needing attention first."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
+from pydantic import TypeAdapter, ValidationError
+
+from labmu.evaluation.beside_approved import compare_stored, store_reapprovals
 from labmu.evaluation.figures import Refusal
 from labmu.evaluation.nightly import latest_as_of
+from labmu.evaluation.published import publish
+from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
 from labmu.reporting.memo import read_memos
@@ -13,10 +20,15 @@ from labmu.reporting.pulse import Pulse
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_page
 from labmu.reporting.revision import Revision
-from labmu.store import atomic
+from labmu.reporting.standing import Standing, standing
+from labmu.store import atomic, database, lock
+from labmu.store.decisions import decisions
 from labmu.store.queries import Database, frame
+from labmu.store.record import recorded_settings
 
 _REFUSALS_LISTED = 200
+_PULSE = "pulse.json"  # the last one shown, for an index that is written between runs
+_PULSES: TypeAdapter[Pulse | None] = TypeAdapter(Pulse | None)
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,8 @@ class Listing:
     failure: str | None
     refused: int
     withdrawn: bool  # it has reports, but no results any more
+    standing: Standing
+    reapproval: list[str]  # why it is due
 
     @property
     def tally(self) -> Tally:
@@ -36,7 +50,8 @@ class Listing:
         """Whether each kind of trouble is present, the gravest first."""
         tally = self.tally
         unsettled = tally.established < tally.series or not tally.series
-        counts = (self.withdrawn, tally.actions, tally.targets_missed, unsettled, self.refused, tally.warnings)
+        waiting = self.reapproval or self.standing.state == "rejected"
+        counts = (self.withdrawn, waiting, tally.actions, tally.targets_missed, unsettled, self.refused, tally.warnings)
         return (self.failure is not None, *map(bool, counts))
 
 
@@ -44,7 +59,7 @@ def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None 
     refusals = frame(db, "reporting/refusals_by_method")
     refused = dict(refusals.group_by("method_key").len().iter_rows())
     strays = refusals.filter(refusals["method_key"].is_null())
-    listings = sorted(_listings(db, lab, refused), key=lambda each: each.method.casefold())
+    listings = sorted(_listings(db, lab, settings, refused), key=lambda each: each.method.casefold())
     html = render_page(
         "index.html",
         lab_name=settings.lab.name or lab.root.name,
@@ -56,16 +71,59 @@ def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None 
     )
     lab.reports.mkdir(exist_ok=True)
     atomic.write(path := lab.reports / "index.html", html.encode())
+    atomic.write(lab.derived / _PULSE, _PULSES.dump_json(pulse))
     return path
 
 
-def _listings(db: Database, lab: Lab, refused: dict[str, int]) -> list[Listing]:
+def renew_index(lab: Lab) -> None:
+    """Show a verdict in the index and the queue at once, if the lab is free. If not, a run will."""
+    try:
+        with lock.held(lab, _do_not_wait):
+            if lab.database.is_file():
+                with database.connect(lab) as db:
+                    _renew(db, lab, recorded_settings(lab))
+    except Exception:  # the verdict is logged, so its caller must not hear of a failure
+        logging.getLogger(__name__).debug("The index was not renewed", exc_info=True)
+
+
+def _do_not_wait() -> None:
+    raise LabError("The lab is busy.")
+
+
+def _renew(db: Database, lab: Lab, settings: Settings) -> None:
+    if as_of := latest_as_of(db):
+        with database.transaction(db):
+            store_reapprovals(db, settings, decisions(lab), as_of)
+        write_index(db, lab, settings, _last_pulse(lab, settings))
+        publish(db, lab, settings)
+
+
+def _last_pulse(lab: Lab, settings: Settings) -> Pulse | None:
+    try:
+        kept = _PULSES.validate_json((lab.derived / _PULSE).read_bytes())
+    except (OSError, ValidationError):
+        return None
+    zone = ZoneInfo(settings.lab.timezone)
+    return Pulse(kept.last_good.astimezone(zone), kept.overdue.astimezone(zone)) if kept else None
+
+
+def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int]) -> list[Listing]:
     register, memos = Register(lab), read_memos(lab)
     live = dict(db.execute("select method_key, method from methods").fetchall())
     names = live | {key: register.revisions(key)[0].method for key in register.methods()}
     failures = {key: memo.failure for key, memo in memos.items()}
     failures |= dict(db.execute("select method_key, failure from evaluations where failure is not null").fetchall())
+    logged = decisions(lab)  # not the run's snapshot: a verdict given during the run shows too
+    comparison = compare_stored(db, settings, logged, latest_as_of(db) or settings.today())
     return [
-        Listing(name, register.revisions(key), failures.get(key), refused.get(key, 0), key not in live)
+        Listing(
+            name,
+            register.revisions(key),
+            failures.get(key),
+            refused.get(key, 0),
+            key not in live,
+            standing(register, logged, key),
+            comparison.causes(key),
+        )
         for key, name in names.items()
     ]

@@ -5,6 +5,7 @@ from contextlib import redirect_stderr, redirect_stdout
 
 from labmu.lab.errors import LabError
 
+_ARCHIVAL = "pdf/a-2u"  # ISO 19005-2, with all text searchable
 _INSTALL_PANGO = (
     "No PDF was written, only HTML: the Pango library is missing. Install it, and the next run adds the PDFs. "
     "Debian or Ubuntu: sudo apt install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0. "
@@ -17,7 +18,7 @@ class NoPdfLibraryError(LabError):
     """WeasyPrint cannot load the system libraries it draws text with."""
 
 
-def render_pdf(html: str) -> bytes:
+def render_pdf(html: str, archival: bool = False) -> bytes:
     """The same page gives the same bytes. Nothing is fetched: a page carries its font and charts inside it."""
     try:
         # Without Pango the import prints advice of its own, on the stream that is kept for data.
@@ -28,4 +29,4 @@ def render_pdf(html: str) -> bytes:
     except OSError as error:
         raise NoPdfLibraryError(_INSTALL_PANGO) from error
     page = HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"}))
-    return bytes(page.write_pdf(font_config=FontConfiguration()))
+    return bytes(page.write_pdf(font_config=FontConfiguration(), pdf_variant=_ARCHIVAL if archival else None))

@@ -6,12 +6,14 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
+from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.names import slug
-from labmu.reporting.revision import MANIFEST, PDF, Manifest, Revision
+from labmu.reporting.revision import APPROVED_HTML, APPROVED_PDF, MANIFEST, PDF, Manifest, Revision
 from labmu.store import atomic
 from labmu.store.log import Log
 
@@ -22,19 +24,24 @@ def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def _waiting(revision: Revision, name: str) -> Path:
+    return revision.folder / f".{name}.part"
+
+
 class Register:
-    """Whoever changes it holds the lab's lock."""
+    """Whoever changes it holds the lab's lock or, for the signed-off copies, is `signing` that method."""
 
     def __init__(self, lab: Lab) -> None:
         self._lab = lab
         self._log = Log(lab.record / "reports.jsonl")
         self._by_method: dict[str, list[Revision]] = defaultdict(list)
-        self._with_pdf: set[str] = set()
+        self._hashes: dict[str, dict[str, str]] = defaultdict(dict)  # by folder and file
+        self._confirmed: dict[str, int] = {}
         for entry in self._log.entries():
             if entry.data["action"] == "issued":
                 self._note(Manifest.model_validate(entry.data))
-            elif entry.data["action"] == "pdf added":
-                self._with_pdf.add(entry.data["folder"])
+            else:
+                self._note_addition(entry.data)
 
     def methods(self) -> list[str]:
         return sorted(self._by_method)
@@ -68,15 +75,54 @@ class Register:
         return self._enter(manifest)
 
     def has_pdf(self, revision: Revision) -> bool:
-        return revision.manifest.folder in self._with_pdf and revision.pdf is not None
+        return PDF in self.hashes(revision) and revision.pdf is not None
 
     def add_pdf(self, revision: Revision, content: bytes) -> None:
         """Give a revision the PDF it lacks. One left unlogged by a killed run is kept, and logged now."""
         if revision.pdf is None:
             atomic.write(revision.folder / PDF, content)
         hashes = {PDF: sha256((revision.folder / PDF).read_bytes())}
-        self._log.append({"action": "pdf added", "folder": revision.manifest.folder, "sha256": hashes})
-        self._with_pdf.add(revision.manifest.folder)
+        self._add("pdf added", revision, hashes)
+
+    def hashes(self, revision: Revision) -> dict[str, str]:
+        """Of all its files on record, by name: those it was issued with, and those added since."""
+        return dict(self._hashes[revision.manifest.folder])
+
+    def read(self, revision: Revision, name: str) -> bytes:
+        """One of its files, if that is still as it was logged."""
+        path = revision.folder / name
+        content = path.read_bytes() if path.is_file() else None
+        if content is None or sha256(content) != self.hashes(revision).get(name):
+            fault = "is missing" if content is None else "was altered after it was issued"
+            raise LabError(f"{self._lab.relative(path)} {fault}. Restore it from a backup.")
+        return content
+
+    def add_signed(self, revision: Revision, name: str, content: bytes) -> None:
+        """A signed-off copy takes its name only once its hash is on record."""
+        if (path := revision.folder / name).exists():
+            raise LabError(f"{self._lab.relative(path)} is not on record. Move it out of that folder.")
+        atomic.write(_waiting(revision, name), content)
+        self._add("signed copy added", revision, {name: sha256(content)})
+        self.place_logged(revision)
+
+    def place_logged(self, revision: Revision) -> None:
+        for name, logged in self.hashes(revision).items():
+            waiting, path = _waiting(revision, name), revision.folder / name
+            if waiting.is_file() and not path.exists() and sha256(waiting.read_bytes()) == logged:
+                waiting.rename(path)
+                atomic.sync_folder(revision.folder)
+
+    def lacks_copies(self, revision: Revision, pdf: bool) -> bool:
+        """Whether a signed-off copy was never put in place. One that was lost later is not made again."""
+        names = (APPROVED_HTML, APPROVED_PDF) if pdf else (APPROVED_HTML,)
+        return any(name not in self.hashes(revision) or _waiting(revision, name).exists() for name in names)
+
+    def decisions_known(self, revision: Revision) -> int:
+        return self._confirmed.get(revision.manifest.folder, revision.manifest.decisions_logged)
+
+    def confirm(self, revision: Revision, decisions_logged: int) -> None:
+        """Note that a run which knew so many decisions came to the same figures."""
+        self._add("confirmed", revision, {}, decisions_logged=decisions_logged)
 
     def recover(self) -> None:
         """After a killed run: drop half-built folders, and log those that were in place but not yet logged."""
@@ -91,6 +137,16 @@ class Register:
             if manifest.folder == self._lab.relative(folder):  # else somebody's copy of one
                 self._enter(manifest, recovered=True)
 
+    def _add(self, action: str, revision: Revision, hashes: dict[str, str], **more: int) -> None:
+        data = {"action": action, "folder": revision.manifest.folder, "sha256": hashes, **more}
+        self._note_addition(self._log.append(data).data)
+
+    def _note_addition(self, data: dict[str, Any]) -> None:
+        if data["action"] == "confirmed":
+            self._confirmed[data["folder"]] = data["decisions_logged"]
+        elif "sha256" in data:
+            self._hashes[data["folder"]] |= data["sha256"]
+
     def _enter(self, manifest: Manifest, **remarks: bool) -> Revision:
         self._log.append({"action": "issued", **manifest.model_dump(mode="json"), **remarks})
         return self._note(manifest)
@@ -98,6 +154,5 @@ class Register:
     def _note(self, manifest: Manifest) -> Revision:
         revision = Revision(manifest, self._lab.root / manifest.folder)
         self._by_method[manifest.method_key].append(revision)
-        if PDF in manifest.sha256:
-            self._with_pdf.add(manifest.folder)
+        self._hashes[manifest.folder] |= manifest.sha256
         return revision

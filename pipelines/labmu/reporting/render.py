@@ -10,7 +10,7 @@ from labmu.evaluation.figures import Event, MethodFigures, Result
 from labmu.lab.shipped import shipped
 from labmu.reporting import blank_and_pt_charts, charts, listings, overview, wording
 from labmu.reporting.fonts import FAMILY, font_faces
-from labmu.reporting.revision import Imprint
+from labmu.reporting.revision import Imprint, Signature
 
 _FONT_SLOT = "/* fonts */"
 
@@ -35,7 +35,8 @@ def render_page(template: str, **context: Any) -> str:
     return html.replace(_FONT_SLOT, font_faces(html), 1)
 
 
-def render_report(figures: MethodFigures, imprint: Imprint) -> str:
+def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature | None = None) -> str:
+    """A draft, unless it has a signature."""
     references = {source.path: f"F{number}" for number, source in enumerate(figures.sources, 1)}
 
     def cite(row: Result | Event) -> str:
@@ -46,6 +47,7 @@ def render_report(figures: MethodFigures, imprint: Imprint) -> str:
         "report/report.html",
         figures=figures,
         imprint=imprint,
+        signature=signature,
         chapters=overview.chapters(figures),
         pressing=overview.pressing(figures),
         tally=overview.tally(figures),

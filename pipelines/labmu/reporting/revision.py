@@ -6,9 +6,47 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
+from labmu.evaluation.figures import Finding, Series
 from labmu.reporting.overview import Tally
+from labmu.store.decisions import Declared, Verdict
 
 HTML, PDF, FIGURES, MANIFEST = "report.html", "report.pdf", "figures.json.gz", "revision.json"
+APPROVED_HTML, APPROVED_PDF = "approved.html", "approved.pdf"
+
+
+class ApprovedU(BaseModel):
+    """The approval that was in force when a draft was issued."""
+
+    model_config = ConfigDict(frozen=True)
+
+    revision: int
+    by: str
+    day: date
+    declared: list[Declared]
+
+    def of(self, series: Series) -> Declared | None:
+        wanted = (series.estimate.analyte, series.estimate.matrix_group, series.estimate.range)
+        return next((each for each in self.declared if (each.analyte, each.matrix_group, each.range) == wanted), None)
+
+
+@dataclass(frozen=True)
+class Acknowledged:
+    finding: Finding
+    by: str
+    time: datetime
+    reason: str
+    whole: bool  # False if the finding has gained a flag since
+
+
+@dataclass(frozen=True)
+class Signature:
+    """What a signed-off copy says beyond its draft."""
+
+    verdict: Verdict
+    number: int  # in the log of decisions
+    time: datetime  # in the lab's time zone
+    reservations: list[str]
+    acknowledged: list[Acknowledged]
 
 
 class Imprint(BaseModel):
@@ -23,6 +61,7 @@ class Imprint(BaseModel):
     supersedes: bool = False  # it corrects that revision, rather than following it in time
     reason: str = "First report of this method."
     changes: list[str] = []
+    approved: ApprovedU | None = None
 
 
 class Manifest(BaseModel):
@@ -70,3 +109,11 @@ class Revision:
     @property
     def pdf(self) -> Path | None:
         return self.folder / PDF if (self.folder / PDF).is_file() else None
+
+    @property
+    def approved_html(self) -> Path | None:
+        return self.folder / APPROVED_HTML if (self.folder / APPROVED_HTML).is_file() else None
+
+    @property
+    def approved_pdf(self) -> Path | None:
+        return self.folder / APPROVED_PDF if (self.folder / APPROVED_PDF).is_file() else None

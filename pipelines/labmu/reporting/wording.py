@@ -9,6 +9,7 @@ from typing import Any
 
 from labmu.evaluation.figures import Result, Series
 from labmu.metrology.rounding import round_result, round_uncertainty
+from labmu.store.decisions import Declared
 
 NONE = "–"
 _NO_BREAK = "\u00a0"
@@ -56,6 +57,15 @@ def declared(series: Series) -> str:
         return NONE
     rounded = _rounded_uncertainty(estimate.u_expanded, series.rounding, estimate.basis == "relative")
     return with_unit(f"{rounded:f}", scale(series))
+
+
+def as_approved(approved: Declared | None) -> str:
+    """An approved U as it was reported."""
+    if approved is None or approved.u_expanded is None:
+        return "none"
+    relative = approved.basis == "relative"
+    rounded = _rounded_uncertainty(approved.u_expanded, approved.rounding, relative)
+    return with_unit(f"{rounded:f}", "%" if relative else approved.unit)
 
 
 def levels(series: Series) -> str:
@@ -116,5 +126,5 @@ def _nested(value: Any) -> str:
 
 
 _NUMBERS: tuple[Callable[..., str], ...] = (counted, declared, figure, measured, plain, share, signed, with_unit)
-_WORDS: tuple[Callable[..., str], ...] = (headline, levels, moment, scale, scope, series_name, setting)
+_WORDS: tuple[Callable[..., str], ...] = (as_approved, headline, levels, moment, scale, scope, series_name, setting)
 FILTERS = {function.__name__: function for function in _NUMBERS + _WORDS}

@@ -30,6 +30,11 @@ class Exclusion(_Decision):
     action: Literal["exclude", "include"]
     result_id: str
     result: str = ""  # in words, so that the log can be read by itself
+    place: str = ""  # its file and row at the time
+    # How it stood among the equal results of its day: see evaluation.lookup.rows_sql.
+    mark: str | None = None
+    equals: int = 1
+    alike: int = 1
 
 
 class Event(_Decision):
@@ -71,6 +76,8 @@ class Declared(BaseModel):
     degrees_of_freedom: float | None
     u_expanded: float | None
     u_reported: float | None
+    u_expanded_low: float | None = None  # U's own 90 % interval
+    u_expanded_high: float | None = None
 
 
 class Verdict(_Decision):
@@ -83,6 +90,8 @@ class Verdict(_Decision):
     folder: str  # the revision's, in the lab folder
     sha256: dict[str, str]  # of the revision's files that the verdict binds, by name
     declared: list[Declared] = []
+    factors: list[str] = []  # the ids of the major factors' flags that the revision showed
+    timezone: str = "UTC"
 
 
 class Request(_Decision):

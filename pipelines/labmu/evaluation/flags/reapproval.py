@@ -1,0 +1,111 @@
+"""When an approved U should be approved anew.
+
+These flags are raised on finished estimates, apart from a method's evaluation. So they enter no report's figures,
+and an approval that ends them issues no revision.
+"""
+
+from collections.abc import Sequence
+from datetime import date
+
+import polars as pl
+
+from labmu.evaluation.approvals import SERIES, as_series
+from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.lab.settings import Settings
+from labmu.metrology.confidence import Stated, is_material
+from labmu.store.decisions import Verdict
+
+_ADVICE = "Read the current report and approve it. Until then the lab declares the U that was approved before."
+MOVED = Rule("estimate", "reapprove-moved", "Re-approval due: U has moved", "ours", _ADVICE, standing=True)
+FACTOR = Rule("estimate", "reapprove-factor", "Re-approval due: major factor", "EURL 9.4", _ADVICE, standing=True)
+NEW_SERIES = Rule("estimate", "reapprove-new", "Re-approval due: new series", "ours", _ADVICE, standing=True)
+AGED = Rule("estimate", "reapprove-aged", "Re-approval due: periodic review", "ours", _ADVICE, standing=True)
+RULES = (MOVED, FACTOR, NEW_SERIES, AGED)
+CAUSES = {MOVED.name: "material move", FACTOR.name: "major factor", NEW_SERIES.name: "new series", AGED.name: "age"}
+_STATED = ("u_expanded", "u_expanded_low", "u_expanded_high")
+
+
+def due(
+    approvals: Sequence[tuple[int, Verdict]],
+    estimates: pl.DataFrame,
+    flags: pl.DataFrame,
+    settings: Settings,
+    as_of: date,
+) -> pl.DataFrame:
+    """One row per cause and what it concerns: the columns of SERIES (null: all), `rule`, `decision`, `day`, `said`."""
+    approved = as_series(approvals)
+    methods = approved.select("method_key", "decision", "approved_revision", "approved_on").unique()
+    methods = methods.join(estimates, on="method_key", how="semi")
+    compared = ["basis", "unit", *_STATED, "u_reported"]
+    series = (
+        estimates.select(*SERIES, *compared)
+        .join(methods, on="method_key")
+        .join(approved.select(*SERIES, *compared), on=SERIES, how="left", suffix="_then")
+        .with_columns(day=pl.lit(as_of))
+    )
+    known = [flag for _, verdict in approvals for flag in verdict.factors]
+    causes = {
+        MOVED: _moved(series),
+        NEW_SERIES: _new(series),
+        FACTOR: _factors(flags.filter(~pl.col("flag_id").is_in(known)), methods),
+        AGED: _aged(methods, settings, as_of),
+    }
+    found = pl.concat([rows.with_columns(rule=pl.lit(rule.name)) for rule, rows in causes.items()], how="diagonal")
+    return found.select(*SERIES, "rule", "decision", "day", "said")
+
+
+def as_flags(found: pl.DataFrame) -> pl.DataFrame:
+    """A new approval makes new flags, so that an acknowledgement of the old ones does not cover them."""
+    scope = [pl.when(pl.col(name) != "all").then(name) for name in ("matrix_group", "range")]
+    which = pl.concat_str(scope, separator=", ", ignore_nulls=True)
+    message = pl.when(which != "").then(pl.format("For {}: {}", which, "said")).otherwise("said")
+    about = pl.concat_str("decision", "matrix_group", "range", separator=" ", ignore_nulls=True)
+    return pl.concat(
+        raised(found.filter(rule=rule.name), rule, "warning" if rule is AGED else "action", message, about=about)
+        for rule in RULES
+    )
+
+
+def _stated(suffix: str = "") -> pl.Expr:
+    unit = pl.when(pl.col(f"basis{suffix}") == "relative").then(pl.lit("%")).otherwise(f"unit{suffix}")
+    text = pl.format("{} {}", number(f"u_expanded{suffix}", 3), unit).str.strip_chars_end()
+    return pl.when(pl.col(f"u_expanded{suffix}").is_not_null()).then(text).otherwise(pl.lit("none"))
+
+
+def _moved(series: pl.DataFrame) -> pl.DataFrame:
+    """A U that is gone, or is now on another scale, has moved beyond any comparison."""
+    then, now = (Stated(*(pl.coalesce(name + end, _STATED[0] + end) for name in _STATED)) for end in ("_then", ""))
+    other_unit = (pl.col("basis") == "absolute") & (pl.col("unit") != pl.col("unit_then"))
+    beyond = now.u.is_null() | (pl.col("basis") != pl.col("basis_then")) | other_unit
+    said = pl.format(
+        "U is now {}, against {} in approved revision {}.", _stated(), _stated("_then"), "approved_revision"
+    )
+    return series.filter(then.u.is_not_null(), beyond | is_material(then, now)).with_columns(said=said)
+
+
+def _new(series: pl.DataFrame) -> pl.DataFrame:
+    said = pl.format("U is now {}, and approved revision {} declares none.", _stated(), "approved_revision")
+    found = series.filter(pl.col("u_expanded_then").is_null(), pl.col("u_expanded").is_not_null())
+    return found.with_columns(said=said)
+
+
+def _factors(unknown: pl.DataFrame, methods: pl.DataFrame) -> pl.DataFrame:
+    """Whatever its date: what counts is that the approved revision did not show it."""
+    told = pl.format("{} ({})", "title", "date").unique(maintain_order=True).str.join("; ")
+    found = unknown.filter(kind="major_factor").sort("date", "title").group_by("method_key", "analyte")
+    return (
+        found.agg(told=told, day=pl.max("date"))
+        .join(methods, on="method_key")
+        .with_columns(said=pl.format("Approved revision {} did not know of this: {}.", "approved_revision", "told"))
+    )
+
+
+def _aged(methods: pl.DataFrame, settings: Settings, as_of: date) -> pl.DataFrame:
+    def shortest(key: str) -> str:
+        own = settings.method(key)
+        return f"{min(rules.flags.review_months for rules in (own.rules, *own.analytes.values()))}mo"
+
+    period = pl.Series([shortest(key) for key in methods["method_key"]], dtype=pl.String)
+    said = pl.format("Revision {} was approved on {}, and fell due on {}.", "approved_revision", "approved_on", "day")
+    dated = methods.with_columns(period=period).with_columns(day=pl.col("approved_on").dt.offset_by(pl.col("period")))
+    return dated.filter(pl.col("day") <= as_of).with_columns(said=said)

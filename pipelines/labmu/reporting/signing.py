@@ -1,0 +1,84 @@
+"""The signed-off copies of an approved revision: `approved.html` and the PDF/A `approved.pdf`.
+
+They are made only from an approval that is already in the log, so no file can claim one that never was.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from zoneinfo import ZoneInfo
+
+from filelock import FileLock, Timeout
+
+from labmu.evaluation.figures import MethodFigures
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.lab.names import slug
+from labmu.reporting import content
+from labmu.reporting.pdf import render_pdf
+from labmu.reporting.register import Register
+from labmu.reporting.render import render_report
+from labmu.reporting.revision import APPROVED_HTML, APPROVED_PDF, FIGURES, Acknowledged, Revision, Signature
+from labmu.reporting.standing import reservations, verdicts
+from labmu.store.decisions import Acknowledgement, Logged, Verdict
+
+
+@contextmanager
+def signing(lab: Lab, method_key: str, wait: bool = True) -> Iterator[None]:
+    """One at a time for a method. This is not the lab's lock, and no run waits for it."""
+    path = lab.derived / "signing" / f"{slug(method_key)}.lock"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path, blocking=wait):
+        yield
+
+
+def signed_html(revision: Revision, figures: MethodFigures, approval: Logged, earlier: Sequence[Logged]) -> bytes:
+    verdict = approval.decision
+    if not isinstance(verdict, Verdict) or verdict.action != "approve":
+        raise LabError(f"Decision {approval.number} is no approval.")
+    zone = ZoneInfo(verdict.timezone)
+    signature = Signature(
+        verdict=verdict,
+        number=approval.number,
+        time=approval.time.astimezone(zone),
+        reservations=reservations(figures),
+        acknowledged=_acknowledged(figures, earlier, zone),
+    )
+    return render_report(figures, revision.manifest.imprint, signature).encode()
+
+
+def write_copies(lab: Lab, revision: Revision, approval: Logged, logged: Sequence[Logged], pdf: bool = True) -> None:
+    """Whichever the revision still lacks. The caller is `signing`."""
+    register = Register(lab)
+    register.place_logged(revision)
+    if APPROVED_HTML not in register.hashes(revision):
+        figures = content.unpack(register.read(revision, FIGURES))
+        html = signed_html(revision, figures, approval, logged[: approval.number - 1])
+        register.add_signed(revision, APPROVED_HTML, html)
+    if pdf and APPROVED_PDF not in register.hashes(revision):
+        text = register.read(revision, APPROVED_HTML).decode()
+        register.add_signed(revision, APPROVED_PDF, render_pdf(text, archival=True))
+
+
+def catch_up(lab: Lab, register: Register, logged: Sequence[Logged], method_key: str, pdf: bool) -> Iterator[Revision]:
+    """Write the copies that a kill or a missing Pango left unwritten, and yield each revision that got one."""
+    approvals = {verdict.folder: each for each, verdict in verdicts(logged, method_key) if verdict.action == "approve"}
+    for revision in register.revisions(method_key) if approvals else ():
+        approval = approvals.get(revision.manifest.folder)
+        if approval and register.lacks_copies(revision, pdf):
+            try:
+                with signing(lab, method_key, wait=False):
+                    write_copies(lab, revision, approval, logged, pdf)
+            except Timeout:
+                return  # whoever is approving writes them
+            yield revision
+
+
+def _acknowledged(figures: MethodFigures, earlier: Sequence[Logged], zone: ZoneInfo) -> list[Acknowledged]:
+    given = [(each.time, each.decision) for each in earlier if isinstance(each.decision, Acknowledgement)]
+    found = []
+    for finding in figures.findings:
+        own = [(time, said) for time, said in given if said.finding_id == finding.finding_id]
+        flags = {f.flag_id for f in figures.flags if f.finding_id == finding.finding_id and f.current} if own else set()
+        whole = flags <= {flag for _, said in own for flag in said.flag_ids}
+        found += [Acknowledged(finding, said.by, time.astimezone(zone), said.reason, whole) for time, said in own]
+    return found

@@ -120,6 +120,7 @@ def test_a_kill_between_rename_and_log_is_made_good(lab):
     (folder,) = lab.reports.glob("*/r0001-*")
     (entry,) = log(lab)
     (lab.record / "reports.jsonl").unlink()
+    (lab.record / "reports.head").unlink()
     labs.write_rows(folder.with_name(".building") / "report.html", [{"half": "written"}])
     shutil.copytree(folder, folder.with_name(f"{folder.name} - Copy"))
     assert issued(night(lab, "2025-01-31")) == []

@@ -4,6 +4,7 @@ import pytest
 
 from labmu.lab.errors import LabError
 from labmu.store import atomic
+from labmu.store.heads import Head, write_head
 from labmu.store.log import Log
 
 
@@ -19,6 +20,7 @@ def log(tmp_path):
 def test_a_torn_last_line_is_passed_over_and_then_removed(log, cut, kept):
     whole = log.entries()
     log.path.write_bytes(log.path.read_bytes()[:-cut])
+    write_head(log.path, whole[kept - 1].head if kept else Head())  # a torn line never reached the head file
     assert (log.entries(), len(log)) == (whole[:kept], kept)
     added = log.append({"text": "next"})
     assert (log.entries(), added.number) == ([*whole[:kept], added], kept + 1)

@@ -13,7 +13,7 @@ from labmu.intake.formats.limits import size_fault
 from labmu.intake.strays import is_stray
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.folder import Lab
-from labmu.store import record, tables
+from labmu.store import record, sightings, tables
 from labmu.store.database import transaction
 from labmu.store.queries import Database, query
 from labmu.store.record import Version
@@ -55,8 +55,9 @@ def scan_outside(lab: Lab) -> Scan:
     return found
 
 
-def remember(db: Database, found: Scan) -> None:
+def remember(db: Database, lab: Lab, found: Scan) -> None:
     """Keep a scan's faults for `refusals`, and its signatures for the next scan."""
+    before = sightings.stored(db).get(found.kind)
     kind = pl.lit(found.kind, pl.String)
     present = [(path, *(signed or (None, None))) for path, signed in found.present.items()]
     frames = {
@@ -73,6 +74,8 @@ def remember(db: Database, found: Scan) -> None:
             tables.insert(db, table, rows.with_columns(kind=kind))
         db.execute("delete from gone_files where kind = ?", [found.kind])
         db.execute(f"insert into gone_files {query('store/gone_files')}", {"kind": found.kind})
+    if (after := sightings.stored(db).get(found.kind)) != before:
+        sightings.enter(lab, found.kind, after)
 
 
 def _look(lab: Lab, path: Path, kind: Kind, found: Scan, sha256: str | None, signature: str | None) -> None:

@@ -41,7 +41,7 @@ def prepare(db: Database, lab: Lab, settings: Settings, track: Track = silent) -
     """Once before the kinds: archive the settings, catch up with the record, and note misplaced files."""
     replay.catch_up(db, lab, settings, track=track)
     record.record_settings(lab, settings)
-    inbox.remember(db, inbox.scan_outside(lab))
+    inbox.remember(db, lab, inbox.scan_outside(lab))
 
 
 def ingest(db: Database, lab: Lab, settings: Settings, kind: Kind, track: Track = silent) -> Ingested:
@@ -54,7 +54,7 @@ def ingest(db: Database, lab: Lab, settings: Settings, kind: Kind, track: Track 
         readings = _oldest_first(lab, settings, kind, found.changed, track)
         for version, reading in readings:
             replay.apply(db, record.record_version(lab, version), version, reading, settings)
-    inbox.remember(db, found)
+    inbox.remember(db, lab, found)
     [(rows_read, stored, repeats, skipped, refused, refused_files)] = db.execute(
         query("store/ingested"), {"after": before}
     ).fetchall()

@@ -13,7 +13,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
-from labmu.store import record, results, tables
+from labmu.store import record, results, sightings, tables
 from labmu.store.database import transaction
 from labmu.store.log import Entry
 from labmu.store.queries import Database, query
@@ -37,6 +37,7 @@ def catch_up(db: Database, lab: Lab, settings: Settings, until: int | None = Non
             raise LabError(f"{version.path} was stored by a newer release of labmu. Update labmu.")
         content = record.archived(lab, version.sha256, version.path)
         apply(db, entry, version, read(content, version.path, KINDS[version.kind], settings), settings)
+    sightings.restore(db, entries)
 
 
 def is_caught_up(db: Database, lab: Lab) -> bool:

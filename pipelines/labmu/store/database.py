@@ -1,6 +1,6 @@
 """Open the lab's database, at this release's schema."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
@@ -9,6 +9,8 @@ import duckdb
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.shipped import shipped
+from labmu.store.decided import snapshot
+from labmu.store.decisions import Logged, decisions
 from labmu.store.queries import Database
 from labmu.store.views import create_views
 
@@ -22,22 +24,30 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 _open: dict[Path, Database] = {}
 
 
+class DamagedDatabaseError(LabError):
+    """The file is of no use to any release."""
+
+
 @contextmanager
 def connect(lab: Lab, read_only: bool = False) -> Iterator[Database]:
-    """The lab's database, made or migrated if need be. The caller holds the lock."""
-    with connect_file(lab.database, read_only) as db:
+    """The lab's database, made or migrated if need be. The caller holds the lock.
+
+    It sees the decisions logged by now, and no later one. A connection within another sees what that one does.
+    """
+    decided = snapshot(_open[lab.database]) if lab.database in _open else decisions(lab)
+    with connect_file(lab.database, read_only, decided) as db:
         yield db
 
 
 @contextmanager
-def connect_file(path: Path, read_only: bool = False) -> Iterator[Database]:
+def connect_file(path: Path, read_only: bool = False, decided: Sequence[Logged] = ()) -> Iterator[Database]:
     """The same for a database elsewhere, such as one into which a part of the record is replayed."""
     nested = path in _open  # DuckDB lets a process open a file in one mode only
     with closing(_open[path].cursor() if nested else _migrated(path, read_only)) as db:
         _open.setdefault(path, db)
         try:
             db.execute("set enable_progress_bar = false")
-            create_views(db)
+            create_views(db, decided)
             yield db
         except duckdb.Error as error:
             if _is_damage(error):
@@ -64,11 +74,17 @@ def migrations() -> dict[int, Path]:
     return {int(path.name.split("_")[0]): path for path in sorted((shipped("sql") / "migrations").glob("*.sql"))}
 
 
-def _migrated(path: Path, read_only: bool) -> Database:
+def migrations_due(path: Path) -> list[int]:
+    """Changes no database. A LabError for one that is damaged, in use, or from a newer release."""
     known, done = migrations(), _migrations_done(path)
     if done - known.keys():
         raise _newer(path, f"its schema is number {max(done)}, and this release knows {max(known)}")
-    if due := sorted(known.keys() - done):
+    return sorted(known.keys() - done)
+
+
+def _migrated(path: Path, read_only: bool) -> Database:
+    known = migrations()
+    if due := migrations_due(path):
         with closing(_opened(path, read_only=False)) as db:
             for number in due:
                 with transaction(db):
@@ -115,7 +131,7 @@ def _newer(path: Path, sign: str) -> LabError:
 
 
 def _unusable(path: Path, error: duckdb.Error) -> LabError:
-    return LabError(
+    return DamagedDatabaseError(
         f"{path} is damaged ({str(error).splitlines()[0]}). Delete that file and run labmu again: "
         "it is made anew from record/, and nothing is lost."
     )

@@ -1,10 +1,15 @@
-"""An append-only log: a JSON object a line, each sealed by a hash that also covers the line before."""
+"""An append-only log: a JSON object a line, each sealed by a hash that also covers the line before.
+
+A line also holds the heads of the logs beside it, and a head file follows each append. So a log that has lost its
+end is neither read nor added to.
+"""
 
 import hashlib
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,6 +18,7 @@ from filelock import FileLock
 
 from labmu.lab.errors import LabError
 from labmu.store.atomic import sync_folder
+from labmu.store.heads import LOGS, Head, head_file, read_head, write_head
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,20 @@ class Entry:
     time: datetime
     data: dict[str, Any]
     hash: str
+    anchors: dict[str, Head] | None = None  # by the other log's name; None in a line from before there were heads
+
+    @property
+    def head(self) -> Head:
+        return Head(self.number, self.hash)
+
+    def written_data(self) -> dict[str, Any]:
+        anchors = {name: str(head) for name, head in (self.anchors or {}).items()}
+        return self.data if self.anchors is None else self.data | {"anchors": anchors}
+
+    def seal(self, previous: str) -> str:
+        """The hash that this entry must have after a line with the hash `previous`."""
+        sealed = [previous, self.number, self.time.isoformat(), self.written_data()]
+        return hashlib.sha256(json.dumps(sealed, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
 class Log:
@@ -32,33 +52,37 @@ class Log:
     def append(self, data: dict[str, Any], precondition: Callable[[], None] | None = None) -> Entry:
         """`precondition` runs while nobody else can append, and may raise."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        with FileLock(self.path.with_name(f".{self.path.name}.lock")), self.path.open("a+b") as file:
+        with FileLock(self.path.with_name(f".{self.path.name}.lock")):
             if precondition:
                 precondition()
-            last, end = self._tail(file)
-            number, time = last.number + 1 if last else 1, datetime.now(UTC).replace(microsecond=0)
+            vouched, last = self._vouched(), self.last()
+            before = last.head if last else Head()
+            self._check_end(vouched, last, {before.number: before.hash})
+            if read_head(self.path) != before:  # a new log, or a kill between the two writes
+                write_head(self.path, before)
             data = json.loads(json.dumps(data))  # as it will be read back
-            entry = Entry(number, time, data, _seal(last.hash if last else "", number, time, data))
-            line = json.dumps({"number": number, "time": time.isoformat(), "data": data, "hash": entry.hash})
-            file.truncate(end)
-            file.write((b"\n" if last else b"") + line.encode() + b"\n")
-            file.flush()
-            os.fsync(file.fileno())
-        if number == 1:
-            sync_folder(self.path.parent)
+            entry = Entry(before.number + 1, datetime.now(UTC).replace(microsecond=0), data, "", self._anchors(last))
+            entry = replace(entry, hash=entry.seal(before.hash))
+            self._write(entry)
+            with suppress(OSError):  # the entry stands, and a head may lag
+                write_head(self.path, entry.head)
         return entry
 
     def entries(self) -> list[Entry]:
         """Every entry; a LabError if one was altered, moved or taken out."""
-        *lines, unended = (self.path.read_bytes() if self.path.exists() else b"").split(b"\n")
+        vouched = self._vouched()  # first, as the log may grow meanwhile
         entries: list[Entry] = []
-        for number, line in enumerate([*lines, unended] if _parsed(unended) else lines, 1):
-            entry = _parsed(line)
-            previous = entries[-1].hash if entries else ""
-            if entry is None or entry.hash != _seal(previous, entry.number, entry.time, entry.data):
+        for number, entry in enumerate(self.lines(), 1):
+            if entry is None or entry.hash != entry.seal(entries[-1].hash if entries else ""):
                 raise self._damaged(f"line {number}")
             entries.append(entry)
+        self._check_end(vouched, entries[-1] if entries else None, {each.number: each.hash for each in entries})
         return entries
+
+    def lines(self) -> list[Entry | None]:
+        """Unchecked; None for a line that is no entry."""
+        *lines, unended = (self.path.read_bytes() if self.path.exists() else b"").split(b"\n")
+        return [_parsed(line) for line in ([*lines, unended] if _parsed(unended) else lines)]
 
     def last(self) -> Entry | None:
         if not self.path.exists():
@@ -69,6 +93,45 @@ class Log:
     def __len__(self) -> int:
         last = self.last()
         return last.number if last else 0
+
+    def _write(self, entry: Entry) -> None:
+        line = {"number": entry.number, "time": entry.time.isoformat(), "data": entry.written_data()}
+        with self.path.open("a+b") as file:
+            last, end = self._tail(file)
+            file.truncate(end)
+            file.write((b"\n" if last else b"") + json.dumps(line | {"hash": entry.hash}).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+        if entry.number == 1:
+            sync_folder(self.path.parent)
+
+    def _neighbours(self) -> list[Path]:
+        return [self.path.with_stem(name) for name in LOGS if name != self.path.stem]
+
+    def _anchors(self, last: Entry | None) -> dict[str, Head]:
+        """An anchor never moves back, so that a later line cannot bury a loss."""
+        anchors = dict(last.anchors or {}) if last else {}
+        for path in self._neighbours():
+            if (head := read_head(path)) and head.number > anchors.get(path.stem, Head()).number:
+                anchors[path.stem] = head
+        return anchors
+
+    def _vouched(self) -> list[Head]:
+        """The lines of this log that its head file and the other logs have seen."""
+        heads = [read_head(self.path)]
+        for path in self._neighbours():
+            with suppress(LabError):  # that log's own readers tell of its damage
+                if (last := Log(path).last()) and last.anchors:
+                    heads.append(last.anchors.get(self.path.stem))
+        return [head for head in heads if head]
+
+    def _check_end(self, vouched: list[Head], last: Entry | None, hashes: dict[int, str]) -> None:
+        advice = "Run labmu verify, and restore it from a backup."
+        for head in vouched:
+            if head.number > (last.number if last else 0) or hashes.get(head.number, head.hash) != head.hash:
+                raise LabError(f"{self.path}: line {head.number} was cut off or replaced. {advice}")
+        if last and last.anchors is not None and read_head(self.path) is None:
+            raise LabError(f"{head_file(self.path)} is missing or damaged. {advice}")
 
     def _tail(self, file: BinaryIO) -> tuple[Entry | None, int]:
         """The last whole entry and the offset of its line end, reading no more of the file than that takes."""
@@ -91,14 +154,11 @@ class Log:
         return LabError(f"{self.path}: {place} is damaged or was altered. Restore the file from a backup.")
 
 
-def _seal(previous: str, number: int, time: datetime, data: dict[str, Any]) -> str:
-    text = json.dumps([previous, number, time.isoformat(), data], sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
 def _parsed(line: bytes) -> Entry | None:
     try:
         fields = json.loads(line)
-        return Entry(int(fields["number"]), datetime.fromisoformat(fields["time"]), fields["data"], fields["hash"])
-    except (ValueError, KeyError, TypeError):
+        data = dict(fields["data"])
+        anchors = {name: Head.parse(at) for name, at in data.pop("anchors").items()} if "anchors" in data else None
+        return Entry(int(fields["number"]), datetime.fromisoformat(fields["time"]), data, str(fields["hash"]), anchors)
+    except (ValueError, KeyError, TypeError, AttributeError):
         return None

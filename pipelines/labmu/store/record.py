@@ -41,7 +41,7 @@ def archive(lab: Lab, content: bytes) -> str:
     """Keep `content` for good, and give the hash under which it is kept."""
     sha256 = digest(content)
     if _intact(lab, sha256) is None:
-        atomic.write(_place(lab, sha256), zstandard.compress(content, 3))
+        atomic.write(archive_place(lab, sha256), zstandard.compress(content, 3))
     return sha256
 
 
@@ -54,7 +54,7 @@ def archived(lab: Lab, sha256: str, path: str) -> bytes:
         if digest(content := (lab.root / path).read_bytes()) == sha256:
             archive(lab, content)
             return content
-    place = _place(lab, sha256)
+    place = archive_place(lab, sha256)
     raise LabError(f"{place}, the archived copy of {path}, is missing or damaged. Restore it from a backup.")
 
 
@@ -81,13 +81,13 @@ def _settings_hashes(entries: Sequence[Entry]) -> dict[str, str]:
     return next((entry.data["settings"] for entry in reversed(entries) if "settings" in entry.data), {})
 
 
-def _place(lab: Lab, sha256: str) -> Path:
+def archive_place(lab: Lab, sha256: str) -> Path:
     return lab.record / "archive" / sha256[:2] / f"{sha256}.zst"
 
 
 def _intact(lab: Lab, sha256: str) -> bytes | None:
     try:
-        content = zstandard.ZstdDecompressor().decompressobj().decompress(_place(lab, sha256).read_bytes())
+        content = zstandard.ZstdDecompressor().decompressobj().decompress(archive_place(lab, sha256).read_bytes())
     except (FileNotFoundError, zstandard.ZstdError):
         return None
     return content if digest(content) == sha256 else None

@@ -68,6 +68,7 @@ class Evaluated:
 def evaluated(lab, as_of, force=False):
     """Ingest and refresh as the nightly run does, without Dagster. Dates may be ISO text."""
     from labmu.evaluation.nightly import refresh
+    from labmu.evaluation.published import publish
     from labmu.intake.ingest import ingest, prepare
     from labmu.store import database, lock
 
@@ -76,7 +77,9 @@ def evaluated(lab, as_of, force=False):
         prepare(db, lab, settings)
         for kind in KINDS.values():
             ingest(db, lab, settings, kind)
-        return Evaluated(lab, settings, day(as_of), refresh(db, settings, day(as_of), force=force))
+        refreshed = refresh(db, settings, day(as_of), force=force)
+        publish(db, lab, settings)
+        return Evaluated(lab, settings, day(as_of), refreshed)
 
 
 def labmu(*words):

@@ -1,4 +1,4 @@
--- One row per present warning about the input: corrected, withdrawn, read from a PDF or named in a doubtful way.
+-- One row per open warning about the input: corrected, withdrawn, read from a PDF or named in a doubtful way.
 select
     date,
     method,
@@ -7,5 +7,7 @@ select
     message,
     advice
 from flags
-where kind = 'data' and severity = 'warning' and current
+where
+    kind = 'data' and severity = 'warning' and current
+    and flag_id not in (select acknowledged_flags.flag_id from acknowledged_flags)
 order by date desc, method_key asc, analyte asc, flag_id asc

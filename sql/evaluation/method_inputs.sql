@@ -1,5 +1,6 @@
--- One row per method: a digest of the file versions that its figures rest on, as they were read.
--- Inputs: methods, method_files, refusals, files, file_spans. Any certificate may concern any method.
+-- One row per method: a digest of the file versions that its figures rest on, as they were read, and of the
+-- decisions that bear on them.
+-- Inputs: methods, method_files, refusals, files, file_spans, decisions. Any certificate may concern any method.
 with certifying as (
     select file_id
     from files
@@ -9,6 +10,17 @@ with certifying as (
     select file_id
     from file_spans
     where kind = 'materials'
+),
+
+decided as (
+    select
+        methods.method_key,
+        string_agg(concat_ws(' ', decisions.number, decisions.time, decisions.entry), ',' order by decisions.number)
+            as entries
+    from methods
+    inner join decisions on methods.method_key = coalesce(decisions.method_key, methods.method_key)
+    where decisions.action in ('exclude', 'include', 'event', 'approve')
+    group by methods.method_key
 ),
 
 own as (
@@ -36,9 +48,10 @@ select
     own.method_key,
     md5(string_agg(
         concat_ws(' ', own.gives, files.file_id, files.sha256, files.stamp), ',' order by files.file_id, own.gives
-    )) as digest
+    ) || coalesce(any_value(decided.entries), '')) as digest
 from own
 inner join methods on own.method_key = methods.method_key
 inner join files on own.file_id = files.file_id
+left join decided on own.method_key = decided.method_key
 group by own.method_key
 order by own.method_key

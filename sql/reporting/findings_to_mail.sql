@@ -1,4 +1,4 @@
--- One row per current finding that is worth a mail, the most pressing first. Refusals are mailed row by row instead.
+-- One row per open finding that is worth a mail, the most pressing first. Refusals are mailed row by row instead.
 with refused as (
     select finding_id from flags
     where rule = 'refused'
@@ -15,5 +15,6 @@ select
     findings.advice
 from findings
 anti join refused on findings.finding_id = refused.finding_id
+anti join acknowledged_findings on findings.finding_id = acknowledged_findings.finding_id
 where findings.current and findings.severity in ('action', 'warning')
 order by findings.severity = 'action' desc, findings.rowid asc

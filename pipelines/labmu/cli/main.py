@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from labmu import __version__
-from labmu.cli import account, approve, backfill, check, demo, export, init, run, serve
+from labmu.cli import account, approve, backfill, check, decide, demo, export, init, run, serve
 from labmu.cli.faults import NOTHING_DONE, one_line
 from labmu.cli.terminal import say
 from labmu.lab.errors import LabError
@@ -23,6 +23,8 @@ app = typer.Typer(
     epilog="Exit status: 0 done; 1 done, but input was refused or a method failed; 2 nothing done.",
 )
 for command in (demo.demo, init.init, check.check, run.run, backfill.backfill, export.export, serve.serve):
+    app.command()(command)
+for command in (decide.exclude, decide.include, decide.event, decide.acknowledge):
     app.command()(command)
 app.command()(approve.approve)
 app.command()(approve.reject)

@@ -6,13 +6,13 @@ from typing import Any
 
 import polars as pl
 
-from labmu.evaluation import blank_and_pt_exhibits, exhibits, explain
+from labmu.evaluation import blank_and_pt_exhibits, exhibits, explain, inputs
+from labmu.evaluation.decided_figures import bearing, flagged_results, with_exclusions
 from labmu.evaluation.evaluate import Evaluation, evaluate
 from labmu.evaluation.exhibits import by
 from labmu.evaluation.figures import (
     BiasEvidence,
     Estimate,
-    Event,
     Finding,
     Flag,
     HistoryPoint,
@@ -39,19 +39,23 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
     evidence, own = evaluation.evidence, settings.method(method_key)
     flags = judged(evaluation).flags
     refusals = all_refusals(db, unusable(evaluation)).filter(method_key=method_key)
+    decided, concerned = bearing(evaluation, method_key), flagged_results(evaluation, flags)
+    series = _series(evaluation, flags)
+    signed = {each.result_id: each.exclusion for each in decided.exclusions}
     return MethodFigures(
         lab=lab_name,
         method=evidence.names[method_key],
         description=own.description,
         as_of=as_of,
-        series=_series(evaluation, flags),
+        series=with_exclusions(series, signed) if signed else series,
         blanks=blank_and_pt_exhibits.blank_sets(db, evaluation),
-        events=[Event.model_validate(row | {"date": row["day"]}) for row in evidence.events.iter_rows(named=True)],
-        flags=[Flag.model_validate(row) for row in flags.iter_rows(named=True)],
+        events=decided.events,
+        exclusions=decided.exclusions,
+        flags=[Flag.model_validate(row | {"results": concerned[row["flag_id"]]}) for row in flags.to_dicts()],
         findings=[Finding.model_validate(row) for row in judged(evaluation).findings.iter_rows(named=True)],
         refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
         settings=_in_force(own),
-        sources=_sources(db, settings, evaluation, method_key),
+        sources=_sources(db, settings, evaluation, method_key, decided.file_ids),
     )
 
 
@@ -64,6 +68,7 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
     without = {row.pop("series_id"): row for row in judged(evaluation).without.to_dicts()}
     scores = blank_and_pt_exhibits.pt_scores(evaluation, flags)
     checks, too_small = by("series_id", evaluation.checks), shortfalls(evaluation)
+    not_counted = exhibits.unusable_rows(evaluation)
     found = []
     for step, row in zip(evaluation.present.to_dicts(), evaluation.estimates.to_dicts(), strict=True):
         number, rules = step["series_id"], evidence.described[step["subject_id"]].rules
@@ -82,6 +87,8 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
                 budget=explain.budget(step, rules, estimate.range),
                 controls=controls[number],
                 pairs=pairs[number],
+                unusable=not_counted[step["subject_id"]],
+                carried=inputs.carried(evaluation, step),
                 bias_samples=samples[number],
                 pt_scores=scores[number],
                 history=[HistoryPoint.model_validate(each) for each in history[number]],
@@ -123,9 +130,11 @@ def _in_force(own: MethodSettings) -> dict[str, Any]:
     return shared | {"analytes": analytes}
 
 
-def _sources(db: Database, settings: Settings, evaluation: Evaluation, method_key: str) -> list[SourceFile]:
+def _sources(
+    db: Database, settings: Settings, evaluation: Evaluation, method_key: str, cited: list[int]
+) -> list[SourceFile]:
     own = frame(db, "evaluation/method_sources", {"method_key": method_key})["file_id"]
-    used = pl.col("file_id").is_in([*own, *evaluation.evidence.certificates["file_id"].unique()])
+    used = pl.col("file_id").is_in([*own, *cited, *evaluation.evidence.certificates["file_id"].unique()])
     files = frame(db, "evaluation/file_accounts").filter(used).sort("source_file", "file_id")
     files = files.rename({"source_file": "path", "rows_read": "read"})
     return [SourceFile.model_validate(row) for row in files.iter_rows(named=True)] + [

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.figures import Finding, Flag
+from labmu.evaluation.figures import Finding
 from labmu.evaluation.figures.blanks import DetectionLimits
+from labmu.evaluation.figures.findings import FLAG_COLUMNS
 from labmu.evaluation.history import as_table
 from labmu.evaluation.judgement import judged
 from labmu.evaluation.pt_scores import SCORES
@@ -48,7 +49,7 @@ def history(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def flags(evaluation: Evaluation) -> pl.DataFrame:
-    return judged(evaluation).flags.select("method_key", *Flag.model_fields)
+    return judged(evaluation).flags.select("method_key", *FLAG_COLUMNS)
 
 
 def findings(evaluation: Evaluation) -> pl.DataFrame:

@@ -65,8 +65,8 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
 def _with_decisions(db: Database, settings: Settings, name: str, as_of: date, present: bool) -> pl.DataFrame:
     logged, rows = snapshot(db), cache(lambda each: _evaluated(db, settings, each, as_of))
     approvals = in_force(logged, as_of, present)
-    nothing = {each: fetch(db, f"from {each} limit 0") for each in ("estimates", "flags")}
-    comparison = compare(approvals, *(rows(each) if approvals else nothing[each] for each in nothing), settings, as_of)
+    estimates, raised = (rows(t) if approvals else fetch(db, f"from {t} limit 0") for t in ("estimates", "flags"))
+    comparison = compare(approvals, estimates, raised, settings, as_of)
     if name == "estimates":
         return comparison.estimates(rows(name)).drop("method_key")
     flags = comparison.flagged(db, "flags", rows("flags")).drop("method_key")

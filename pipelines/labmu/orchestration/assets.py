@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 
 from labmu.evaluation.nightly import refresh
+from labmu.evaluation.published import publish
 from labmu.intake.ingest import ingest, prepare
 from labmu.lab.columns import KINDS, Kind
 from labmu.orchestration import checks, metadata
@@ -75,6 +76,7 @@ def evaluation(session: Held) -> Results:
     """Recomputes the methods whose evidence, settings or date call for it; a backfill's method in any case."""
     force = session.request.period is not None
     done = refresh(session.db, session.settings, session.as_of, session.methods(), force, session.track)
+    publish(session.db, session.lab, session.settings)
     session.outcome.refreshed = done
     told: dict[str, Any] = {"as_of": str(session.as_of), "evaluated": len(done.evaluated), "unchanged": done.unchanged}
     for name in _EVALUATED:
@@ -92,6 +94,7 @@ def reports(session: Held) -> Results:
     """A new revision of each report whose figures changed. An issued report is never overwritten."""
     issued = session.outcome.issued = _issue(session)
     told: dict[str, Any] = {"issued": len(issued.reports), "unchanged": issued.unchanged}
+    told |= {"approved reports superseded": metadata.listed(issued.superseded)} if issued.superseded else {}
     told |= {"notes": metadata.listed(issued.notes)} if issued.notes else {}
     told |= {
         f"{each.method}, {each.as_of}, revision {each.number}": dg.MetadataValue.path(each.pdf or each.html)

@@ -6,9 +6,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from labmu.evaluation.figures import Event, MethodFigures, Result
+from labmu.evaluation.figures import Event, Excluded, MethodFigures, Result
 from labmu.lab.shipped import shipped
-from labmu.reporting import blank_and_pt_charts, charts, listings, overview, wording
+from labmu.reporting import blank_and_pt_charts, charts, listings, move_wording, overview, wording
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.revision import Imprint, Signature
 
@@ -25,6 +25,7 @@ def _environment() -> Environment:
     )
     environment.filters |= wording.FILTERS
     environment.globals |= {"charts": charts, "listings": listings, "font_family": FAMILY}
+    environment.globals["moves"] = move_wording
     environment.globals["blanks_and_pt"] = blank_and_pt_charts
     return environment
 
@@ -39,8 +40,8 @@ def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature
     """A draft, unless it has a signature."""
     references = {source.path: f"F{number}" for number, source in enumerate(figures.sources, 1)}
 
-    def cite(row: Result | Event) -> str:
-        place = f" {row.source_place}" if isinstance(row, Result) and row.source_place else ""
+    def cite(row: Result | Event | Excluded) -> str:
+        place = f" {row.source_place}" if not isinstance(row, Event) and row.source_place else ""
         return f"{references.get(row.source_file, row.source_file)}{place}:{row.source_row}"
 
     return render_page(

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -28,6 +28,26 @@ def held(lab: Lab, on_wait: Callable[[], None] | None = None) -> Iterator[None]:
     finally:
         _holders.discard(holder)
         lock.release()
+
+
+class _Busy(Exception):
+    pass
+
+
+@contextmanager
+def held_if_free(lab: Lab) -> Iterator[bool]:
+    """Never waits: says whether the lab is now held."""
+
+    def give_up() -> None:
+        raise _Busy
+
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(held(lab, give_up))
+            free = True
+        except _Busy:
+            free = False
+        yield free
 
 
 def _acquired(path: Path, on_wait: Callable[[], None] | None) -> FileLock:

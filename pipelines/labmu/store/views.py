@@ -1,26 +1,53 @@
 """What the rest of labmu sees of the store. The views are temporary, so changing one takes no migration."""
 
+from collections.abc import Collection, Sequence
+
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.schema import row_schema
+from labmu.store import decided
+from labmu.store.decisions import Logged
 from labmu.store.identity import result_id_sql
 from labmu.store.queries import Database, query
 
 _QUERIES = ("methods", "method_files", "files", "refusals", "corrections")
 
 
-def create_views(db: Database) -> None:
-    views = {name: query(f"store/{name}") for name in _QUERIES} | {k.name: _live_rows(k) for k in KINDS.values()}
+def create_views(db: Database, logged: Sequence[Logged] = ()) -> None:
+    """Again on an open connection, this moves it to another snapshot of the decisions."""
+    decided.load(db, logged)
+    excluded = decided.exclusions(logged)
+    views = {name: query(f"store/{name}") for name in _QUERIES}
+    views |= {kind.name: _live_rows(kind, excluded) for kind in KINDS.values()}
     for name, text in views.items():
         db.execute(f'create or replace temporary view "{name}" as {text}')
 
 
-def _live_rows(kind: Kind) -> str:
+def has_id(kind: Kind, result_ids: Collection[str], id_sql: str = "result_id") -> str:
+    """SQL that tells whether a row is one of these. An id names its day, so only rows of those days are hashed."""
+    own = [each for each in result_ids if decided.kind_and_day(each)[0] == kind.name]  # nothing else enters the SQL
+    if not own:
+        return "false"
+    if "date" in kind.names:
+        id_sql = f"case when {on_days_of(own)} then {id_sql} end"
+    return f"coalesce(({id_sql}) in ({', '.join(map(repr, sorted(own)))}), false)"
+
+
+def on_days_of(result_ids: Collection[str]) -> str:
+    days = sorted({day for each in result_ids if (day := decided.kind_and_day(each)[1])})
+    return '"date"::date in ({})'.format(", ".join(f"date '{day}'" for day in days)) if days else "false"
+
+
+def _live_rows(kind: Kind, excluded: Collection[str]) -> str:
     """DuckDB works out result_id and source_file only for queries that select them."""
     columns = ", ".join(f'stored."{name}"' for name in row_schema(kind))
+    rows, path = f"stored_{kind.name}", "paths.source_file"
+    if kind.name == "events":
+        rows = f"(from {rows} union all by name ({query('store/declared_events')}))"
+        path = f"coalesce({path}, '{decided.LOG}')"
     return f"""
-        select {columns}, stored.file_id, stored.ordinal, paths.source_file,
-            {result_id_sql(kind)} as result_id, false as excluded
-        from stored_{kind.name} as stored
+        select {columns}, stored.file_id, stored.ordinal, {path} as source_file,
+            {result_id_sql(kind)} as result_id, {has_id(kind, excluded, result_id_sql(kind))} as excluded
+        from {rows} as stored
         left join (select file_id, any_value(source_file) as source_file from file_versions group by file_id) as paths
             on stored.file_id = paths.file_id
         where stored.live

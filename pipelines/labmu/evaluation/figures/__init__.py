@@ -8,6 +8,8 @@ from datetime import date, datetime
 from typing import Any, Literal
 
 from labmu.evaluation.figures.base import BiasSource as BiasSource
+from labmu.evaluation.figures.base import Decided as Decided
+from labmu.evaluation.figures.base import Excluded as Excluded
 from labmu.evaluation.figures.base import Figure as Figure
 from labmu.evaluation.figures.base import Result as Result
 from labmu.evaluation.figures.base import Severity as Severity
@@ -50,6 +52,7 @@ class Control(Figure):
     target_s: float | None = None
     reference_value: float | None = None
     certificate: Result | None = None  # the row that gives the reference value or target
+    stated: dict[str, float] = {}  # the certificate's uncertainty and target, by column
     left_out: str | None = None  # why it is not pooled, such as "retired"
 
 
@@ -64,6 +67,7 @@ class BiasSample(Figure):
     bias: float | None = None
     u_cref: float | None = None
     in_window: bool = False  # of its own source
+    in_mix: bool = False  # a member of the source "mixed"
     used: bool = False  # by the source that the estimate rests on
     left_out: str | None = None  # why it is in no window, such as "too old"
     results: list[Result] = []  # a control's are under its Control
@@ -147,6 +151,14 @@ class Event(Figure):
     note: str | None = None
     source_file: str
     source_row: int
+    decision: Decided | None = None  # if it was declared by one, and not in a file
+
+
+class Carried(Figure):
+    """A part of U that is carried over a restart."""
+
+    day: date  # on which its evidence last changed
+    scatter: float  # its u⁴/ν in the Welch–Satterthwaite sum
 
 
 class Series(Figure):
@@ -165,6 +177,8 @@ class Series(Figure):
     history: list[HistoryPoint]  # on the present basis, thinned to what a chart can show
     n_censored: int = 0  # censored or empty results on record, which enter no mean
     n_excluded: int = 0
+    unusable: dict[str, list[Result]] = {}  # the latest censored and excluded rows that are no control's, by kind
+    carried: dict[str, Carried] = {}  # by part: precision, bias
     checks: Checks | None = None
     shortfall: Shortfall | None = None  # if the backtest failed
     n_flagged: int = 0  # results that a current flag casts doubt on
@@ -197,6 +211,7 @@ class MethodFigures(Figure):
     series: list[Series]
     blanks: list[BlankSet] = []
     events: list[Event]
+    exclusions: list[Excluded] = []  # of results measured by `as_of`, in a window or not
     flags: list[Flag]  # in the order of their findings
     findings: list[Finding] = []  # most pressing first
     refusals: list[Refusal]

@@ -14,6 +14,30 @@ class Figure(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
+class Decided(Figure):
+    """Who decided, when and why. `number` is the line of the decision log."""
+
+    number: int
+    time: datetime  # UTC
+    by: str
+    reason: str = ""
+
+
+class Excluded(Figure):
+    """An exclusion in force. It has no source if its result is gone."""
+
+    result_id: str
+    result: str  # in words
+    analyte: str | None = None
+    exclusion: Decided
+    doubt: str | None = None  # why it may no longer do what was meant
+    source_file: str | None = None
+    source_row: int | None = None
+    source_place: str | None = None
+    run: int | None = None  # of a control's result that counts: 1 is the window's oldest
+    stated: dict[str, float] = {}  # the other numbers of a PT or spike row, by column
+
+
 class Result(Figure):
     """One stored row, in the series' unit."""
 
@@ -25,6 +49,7 @@ class Result(Figure):
     censored_at: float | None = None
     label: str | None = None  # batch, round or sample
     excluded: bool = False
+    exclusion: Decided | None = None
     source_file: str
     source_row: int
     source_place: str | None = None

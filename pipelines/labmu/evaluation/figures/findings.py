@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from labmu.evaluation.figures.base import Figure, Severity
+from labmu.evaluation.figures.base import Figure, Result, Severity
 
 
 class _Raised(Figure):
@@ -29,6 +29,10 @@ class Flag(_Raised):
     flag_id: str
     u_expanded: float | None = None
     u_without: float | None = None
+    results: list[Result] = []  # the rows that a current flag concerns; not in the table
+
+
+FLAG_COLUMNS = [name for name in Flag.model_fields if name != "results"]
 
 
 class Finding(_Raised):

@@ -4,8 +4,9 @@ from datetime import date
 
 import polars as pl
 
-from labmu.evaluation import stored
-from labmu.evaluation.figures import Finding, Flag
+from labmu.evaluation import lapses, stored
+from labmu.evaluation.figures import Finding
+from labmu.evaluation.figures.findings import FLAG_COLUMNS
 from labmu.evaluation.flags.findings import described, findings, in_order_of
 from labmu.evaluation.flags.near_misses import nearest
 from labmu.evaluation.flags.raising import Rule, identified, raised
@@ -26,7 +27,16 @@ METHOD_NAME = Rule(
     "Correct the name, or add the spelling to [aliases] in lab.toml.",
     standing=True,
 )
+LAPSED = Rule(
+    "data",
+    "decision-lapsed",
+    "Decision that has lost its object",
+    "ours",
+    "If it still applies, make it again. End the old exclusion with `labmu include`, an old event with `labmu exclude`.",
+    standing=True,
+)
 RULES = (
+    LAPSED,
     REFUSED,
     METHOD_NAME,
 )
@@ -35,12 +45,18 @@ RULES = (
 def lab_tables(db: Database, settings: Settings, as_of: date) -> dict[str, pl.DataFrame]:
     """Their rows of the tables `flags` and `findings`."""
     names = stored.method_names(db)
-    flags = identified(pl.concat([_refused(db, as_of), _method_names(db, settings, names, as_of)]), names)
+    lapsed = pl.concat([lapses.of_exclusions(db, as_of), lapses.of_events(db, names, as_of)])
+    found = [
+        _refused(db, as_of),
+        _method_names(db, settings, names, as_of),
+        raised(lapsed, LAPSED, "warning", pl.col("said"), about=pl.col("about")),
+    ]
+    flags = identified(pl.concat(found), names)
     unweighed = dict.fromkeys(("effect_pct", "u_expanded", "u_without"), pl.lit(None, pl.Float64))
     flags = described(flags, {rule.name: rule for rule in RULES}).with_columns(**unweighed, newest="date")
     ranked, key = findings(flags), pl.lit(LAB).alias("method_key")
     return {
-        "flags": in_order_of(ranked, flags).select(key, *Flag.model_fields),
+        "flags": in_order_of(ranked, flags).select(key, *FLAG_COLUMNS),
         "findings": ranked.select(key, *Finding.model_fields),
     }
 

@@ -1,0 +1,131 @@
+"""`labmu exclude`, `include`, `event` and `acknowledge`. Each logs one decision, and reads no new input."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from labmu.cli.faults import one_line, opened
+from labmu.cli.options import LabFolder
+from labmu.cli.terminal import command_line, say
+from labmu.lab.columns import MAJOR_FACTORS, MINOR_FACTORS
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.orchestration.request import WAITING, parse_day
+
+if TYPE_CHECKING:
+    from labmu.store.decisions import Logged
+
+By = Annotated[str, typer.Option(metavar="NAME", help="Who decides.")]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why. It stays on record.")]
+Note = Annotated[str, typer.Option("--reason", "--note", metavar="TEXT", help="What happened. It stays on record.")]
+ResultId = Annotated[str, typer.Argument(metavar="RESULT_ID", help="As a report or an export shows it.")]
+_SERIES_SHOWN = 10
+
+
+def exclude(folder: LabFolder, result_id: ResultId, by: By, reason: Reason) -> None:
+    """Leave a result out of every figure. It stays on record."""
+    _exclusion(folder, result_id, by, reason, include=False)
+
+
+def include(folder: LabFolder, result_id: ResultId, by: By, reason: Reason) -> None:
+    """Restore an excluded result."""
+    _exclusion(folder, result_id, by, reason, include=True)
+
+
+def event(
+    folder: LabFolder,
+    method: Annotated[str, typer.Option(metavar="NAME", help="The method that changed.")],
+    day: Annotated[str, typer.Option("--date", metavar="DATE", help="First day on which the change applies.")],
+    factor: Annotated[str, typer.Option("--factor", metavar="FACTOR", help=", ".join(MAJOR_FACTORS + MINOR_FACTORS))],
+    by: By,
+    analyte: Annotated[str | None, typer.Option(metavar="NAME", help="Default: all.")] = None,
+    restart: Annotated[
+        bool | None,
+        typer.Option("--restart/--no-restart", help="Start the windows again? Default: for method and instrument."),
+    ] = None,
+    reason: Note = "",
+) -> None:
+    """Declare a change to a method."""
+    first_day = parse_day(day, "--date")
+    with opened(folder) as lab:
+        from labmu.evaluation import deciding
+
+        _tell(
+            lab, "declared", deciding.event(lab, method, first_day, factor, by, reason, analyte, restart, on_wait=_wait)
+        )
+
+
+def acknowledge(
+    folder: LabFolder,
+    finding_id: Annotated[str, typer.Argument(metavar="FINDING_ID", help="From: labmu export LAB findings")],
+    by: By,
+    reason: Note = "",
+) -> None:
+    """Mark a finding as seen to. It changes no figure."""
+    with opened(folder) as lab:
+        from labmu.evaluation import deciding
+
+        say(_logged("acknowledged", deciding.acknowledge(lab, finding_id, by, reason, on_wait=_wait)))
+
+
+def _exclusion(folder: Path, result_id: str, by: str, reason: str, include: bool) -> None:
+    with opened(folder) as lab:
+        from labmu.evaluation import deciding
+
+        logged = deciding.exclusion(lab, result_id, by, reason, include, on_wait=_wait)
+        _tell(lab, "restored" if include else "excluded", logged)
+
+
+def _wait() -> None:
+    say(WAITING)
+
+
+def _logged(verb: str, logged: "Logged") -> str:
+    from labmu.store.decided import concerns
+
+    said = logged.decision
+    return f"Decision {logged.number}: {said.by} {verb} {concerns(said)}" + (f" ({said.method})" if said.method else "")
+
+
+def _tell(lab: Lab, verb: str, logged: "Logged") -> None:
+    say(_logged(verb, logged))
+    try:
+        lines = _effect(lab, logged)
+    except Exception as error:  # the decision stands, so the status must not say that nothing was done
+        lines = [
+            f"Its effect on U could not be worked out: {error if isinstance(error, LabError) else one_line(error)}"
+        ]
+    for line in lines:
+        say(line)
+    say(f"The next run issues the revised report. To have it now: {command_line('run', lab.root)}")
+
+
+def _effect(lab: Lab, logged: "Logged") -> list[str]:
+    from labmu.evaluation.decision_effect import effect
+    from labmu.evaluation.nightly import latest_as_of
+    from labmu.store import database, lock
+    from labmu.store.record import recorded_settings
+
+    with lock.held_if_free(lab) as free:
+        if not free:
+            return ["The lab is in use, so the effect on U is not shown. A run that has begun goes on without it."]
+        if not lab.database.is_file():
+            return []
+        with database.connect(lab, read_only=True) as db:
+            if (as_of := latest_as_of(db)) is None:
+                return []
+            moved = effect(db, recorded_settings(lab), logged, as_of).to_dicts()
+    if not moved:
+        return [f"No U changes as of {as_of}."]
+    more = [f"  and {len(moved) - _SERIES_SHOWN:,} more"] if moved[_SERIES_SHOWN:] else []
+    return [f"U as of {as_of}:", *map(_move, moved[:_SERIES_SHOWN]), *more]
+
+
+def _move(row: dict[str, Any]) -> str:
+    def stated(side: str) -> str:
+        value, unit, status = (row[name + side] for name in ("u_expanded", "unit", "status"))
+        return "none" if value is None else f"{value:.4g} {unit}" + ("" if status == "established" else f" ({status})")
+
+    narrowed = (row[name] for name in ("matrix_group", "range") if row[name] != "all")
+    return f"  {', '.join([row['method'], row['analyte'], *narrowed])}: from {stated('_before')} to {stated('')}"

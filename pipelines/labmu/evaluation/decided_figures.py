@@ -1,0 +1,92 @@
+"""The decisions that bear on a method's figures, and the rows that its flags concern."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation import lookup, stored
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.evidence import MEASURED
+from labmu.evaluation.figures import Event, Figure, Result
+from labmu.evaluation.figures.base import Decided, Excluded
+from labmu.evaluation.judgement import flagged_rows
+from labmu.evaluation.lapses import doubt
+from labmu.evaluation.stored import ROW
+from labmu.lab.columns import KINDS
+from labmu.store import decided, identity
+from labmu.store.decisions import Exclusion, Logged
+
+
+@dataclass(frozen=True)
+class Bearing:
+    exclusions: list[Excluded]
+    file_ids: list[int]  # that hold the excluded rows
+    events: list[Event]
+
+
+def bearing(evaluation: Evaluation, method_key: str) -> Bearing:
+    evidence, logged = evaluation.evidence, decided.snapshot(evaluation.db)
+    own = {
+        result_id: each
+        for result_id, each in decided.exclusions(logged).items()
+        if each.decision.method_key in (method_key, None)
+        and (decided.kind_and_day(result_id)[1] or evidence.as_of) <= evidence.as_of
+    }
+    controls = set(evidence.controls.select("material_key", "analyte").rows())
+    rows = {
+        result_id: row
+        for result_id, row in lookup.by_id(evaluation.db, own).items()
+        if row["method_key"] == method_key
+        or (not row["method_key"] and (row["material_key"], row["analyte"]) in controls)
+    }
+    listed = [_excluded(each, rows.get(key)) for key, each in own.items() if key in rows or each.decision.method_key]
+    numbered = {each.number: each for each in logged}
+    events = [
+        Event.model_validate(
+            row | {"date": row["day"], "decision": None if row["file_id"] else _signed(numbered[row["ordinal"]])}
+        )
+        for row in evidence.events.iter_rows(named=True)
+    ]
+    return Bearing(listed, [row["file_id"] for row in rows.values()], events)
+
+
+def flagged_results(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[str, list[Result]]:
+    """By flag_id, for the current flags."""
+    found = defaultdict(list)
+    for (kind,), named in flagged_rows(evaluation, flags.filter("current")).group_by("of_kind"):
+        if kind not in (*MEASURED, "blanks"):
+            continue
+        own = evaluation.blanks.rows if kind == "blanks" else evaluation.evidence.rows[kind]
+        rows = named.select("flag_id", *ROW).join(own, on=ROW).sort("date", *ROW)
+        rows = rows if "result_id" in rows else stored.trace(evaluation.db, kind, rows)
+        label, value = identity.label(KINDS[kind]) or "", KINDS[kind].results[0]
+        for row in rows.iter_rows(named=True):
+            found[row["flag_id"]].append(Result.model_validate(row | {"label": row[label], "value": row[value]}))
+    return found
+
+
+def with_exclusions(part: Any, exclusions: dict[str, Decided]) -> Any:
+    """Figures in which every excluded result says who excluded it, when and why."""
+    if isinstance(part, Result):
+        return part.model_copy(update={"exclusion": exclusions.get(part.result_id)}) if part.excluded else part
+    if isinstance(part, Figure):
+        return part.model_copy(update={name: with_exclusions(value, exclusions) for name, value in part})
+    return [with_exclusions(each, exclusions) for each in part] if isinstance(part, list) else part
+
+
+def _signed(logged: Logged) -> Decided:
+    return Decided(number=logged.number, time=logged.time, by=logged.decision.by, reason=logged.decision.reason)
+
+
+def _excluded(logged: Logged, row: dict[str, Any] | None) -> Excluded:
+    said = logged.decision
+    assert isinstance(said, Exclusion)
+    return Excluded(
+        result_id=said.result_id,
+        result=lookup.in_words(row) if row else said.result,
+        exclusion=_signed(logged),
+        doubt=doubt(said, row),
+        **{name: row[name] for name in ("analyte", "source_file", "source_row", "source_place") if row},
+    )

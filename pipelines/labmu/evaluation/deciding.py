@@ -1,0 +1,193 @@
+"""Exclude or restore a result, declare an event, acknowledge a finding: check it, then log it.
+
+From the page, the checks read only published files. A command also asks the database: at once if the lab is free,
+and after waiting for it only where the published files cannot tell.
+"""
+
+import difflib
+from collections.abc import Callable, Sequence
+from datetime import date
+from typing import Any, Literal
+
+import polars as pl
+
+from labmu.evaluation import lookup
+from labmu.evaluation.published import Published, publish, published, published_results
+from labmu.lab import names
+from labmu.lab.columns import KINDS, MAJOR_FACTORS, MINOR_FACTORS
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.store import database, decided, lock
+from labmu.store.decisions import Acknowledgement, Event, Exclusion, Logged, decide, decisions
+from labmu.store.queries import fetch
+from labmu.store.record import recorded_settings
+
+Via = Literal["command", "page", "account"]
+OnWait = Callable[[], None] | None
+_NOT_RUN = "This lab has no evaluated results to decide on. Start with: labmu run"
+
+
+def exclusion(
+    lab: Lab, result_id: str, by: str, reason: str, include: bool = False, via: Via = "command", on_wait: OnWait = None
+) -> Logged:
+    result_id, by = result_id.strip().lower(), names.tidy(by)
+    said = Exclusion(
+        action="include" if include else "exclude", result_id=result_id, by=by, reason=_text(reason), via=via
+    )
+    if decided.kind_and_day(result_id)[0] not in KINDS:
+        raise LabError(f"{result_id!r} is no result id. They look like qc-20250107-5f8154da90ce.")
+    if include:
+        return _restore(lab, said)
+    row = _stored_row(lab, result_id, via, on_wait)
+    known = {name: row[name] for name in ("method_key", "method", "mark", "equals", "alike")}
+    place = ", ".join(filter(None, (row["source_file"], row["source_place"], f"row {row['source_row']}")))
+
+    def not_yet(earlier: Sequence[Logged]) -> None:
+        if first := decided.exclusions(earlier).get(result_id):
+            raise LabError(f"{result_id} is already excluded: {_signature(first)}.")
+
+    return decide(lab, said.model_copy(update=known | {"result": lookup.in_words(row), "place": place}), not_yet)
+
+
+def event(
+    lab: Lab,
+    method: str,
+    day: date,
+    factor: str,
+    by: str,
+    note: str,
+    analyte: str | None = None,
+    restart: bool | None = None,
+    via: Via = "command",
+    on_wait: OnWait = None,
+) -> Logged:
+    factor, factors = names.key(factor), MAJOR_FACTORS + MINOR_FACTORS
+    if factor not in factors:
+        raise LabError(f"There is no factor {factor!r}. Choose from: {', '.join(factors)}.")
+    if not 1900 <= day.year < 2200:
+        raise LabError(f"{day} is no likely date for an event. Check the year.")
+    known = _published(lab, via, on_wait)
+    methods = dict(known.methods.select("method_key", "method").rows())
+    key = names.key(method)
+    if key not in methods:
+        raise LabError(f"There is no method {method!r}.{_nearest(method, list(methods.values()))}")
+    if analyte := names.tidy(analyte or "") or None:
+        rows, _ = published_results(lab, (pl.col("method_key") == key) & (pl.col("kind") != "events"))
+        analytes = {*known.estimates.filter(method_key=key)["analyte"], *rows.get_column("analyte", default=[])}
+        if analyte not in analytes:
+            raise LabError(f"{methods[key]} has no analyte {analyte!r}.{_nearest(analyte, sorted(analytes))}")
+    what: dict[str, Any] = {"method_key": key, "date": day, "factor": factor, "analyte": analyte, "restart": restart}
+    said = Event(**what, method=methods[key], by=names.tidy(by), reason=_text(note), via=via)
+    return decide(lab, said, lambda earlier: _require_new(said, earlier))
+
+
+def acknowledge(
+    lab: Lab,
+    finding_id: str,
+    by: str,
+    reason: str,
+    flag_ids: Sequence[str] | None = None,
+    via: Via = "command",
+    on_wait: OnWait = None,
+) -> Logged:
+    """`flag_ids` are the flags that the person saw: any that the finding has gained since stay open."""
+    finding_id, known = finding_id.strip().lower(), _published(lab, via, on_wait)
+    found, flags = (rows.filter(finding_id=finding_id) for rows in (known.findings, known.flags))
+    if found.is_empty() and via == "command" and lab.database.is_file():  # it may concern earlier evidence
+        with lock.held(lab, on_wait), database.connect(lab, read_only=True) as db:
+            found, flags = (fetch(db, f"from {t} where finding_id = ?", [finding_id]) for t in ("findings", "flags"))
+    if found.is_empty():
+        raise LabError(f"There is no finding {finding_id!r} as of {known.as_of}. The table `findings` lists them.")
+    covered = [each for each in flags["flag_id"] if flag_ids is None or each in flag_ids]
+    if not covered:
+        raise LabError("This finding has changed since it was shown. Look at it again.")
+    row = found.row(0, named=True)
+    said = Acknowledgement(
+        by=names.tidy(by),
+        reason=_text(reason),
+        via=via,
+        method_key=row["method_key"] or None,
+        method=row["method"],
+        finding_id=finding_id,
+        flag_ids=covered,
+        finding=f"{row['title']}, {row['date']}: {row['message']}",
+    )
+
+    def still_open(earlier: Sequence[Logged]) -> None:
+        seen = decided.acknowledged_flags(earlier).filter(pl.col("flag_id").is_in(covered))["number"].to_list()
+        if len(seen) == len(set(covered)):
+            raise LabError(f"This finding is already acknowledged: {_signature(earlier[max(seen) - 1])}.")
+
+    return decide(lab, said, still_open)
+
+
+def _restore(lab: Lab, said: Exclusion) -> Logged:
+    """The log alone decides, so an exclusion whose result is gone can be ended too."""
+    first = decided.exclusions(decisions(lab)).get(said.result_id)
+
+    def excluded(earlier: Sequence[Logged]) -> None:
+        if first is None or said.result_id not in decided.exclusions(earlier):
+            raise LabError(f"{said.result_id} is not excluded, so there is nothing to restore.")
+
+    known = first.decision.model_dump(include={"method_key", "method", "result", "place"}) if first else {}
+    return decide(lab, said.model_copy(update=known), excluded)
+
+
+def _stored_row(lab: Lab, result_id: str, via: Via, on_wait: OnWait) -> dict[str, Any]:
+    def in_database() -> dict[str, Any] | None:
+        with database.connect(lab, read_only=True) as db:
+            return lookup.by_id(db, [result_id]).get(result_id)
+
+    unknown = LabError(f"There is no result {result_id}. It may have been corrected: a new value has a new id.")
+    may_ask = via == "command" and lab.database.is_file()
+    if may_ask:
+        with lock.held_if_free(lab) as free:
+            if free:
+                if row := in_database():
+                    return row
+                raise unknown
+    rows, whole = published_results(lab, pl.col("result_id") == result_id)
+    if rows.height:
+        return rows.row(0, named=True)
+    if may_ask and not whole:
+        with lock.held(lab, on_wait):
+            if row := in_database():
+                return row
+    elif published(lab).as_of is None:
+        raise LabError(_NOT_RUN)
+    elif not whole:
+        raise LabError(f"{result_id} is not among the recent or flagged results. For an older one use: labmu exclude")
+    raise unknown
+
+
+def _published(lab: Lab, via: Via, on_wait: OnWait) -> Published:
+    if published(lab).as_of is None and via == "command" and lab.database.is_file():
+        with lock.held(lab, on_wait), database.connect(lab, read_only=True) as db:
+            publish(db, lab, recorded_settings(lab))
+    if (known := published(lab)).as_of is None:
+        raise LabError(_NOT_RUN)
+    return known
+
+
+def _require_new(said: Event, earlier: Sequence[Logged]) -> None:
+    """A form sent twice declares one event. One that was withdrawn may be declared again."""
+    withdrawn = {getattr(each.decision, "place", "") for each in decided.exclusions(earlier).values()}
+    what = said.model_dump(exclude={"by", "via", "method"})
+    for each in earlier:
+        same = isinstance(each.decision, Event) and each.decision.model_dump(include=set(what)) == what
+        if same and f"{decided.LOG}, row {each.number}" not in withdrawn:
+            raise LabError(f"That event is already declared: {_signature(each)}.")
+
+
+def _text(reason: str) -> str:
+    """As typed, but a reason of invisible characters is none."""
+    return reason.encode(errors="replace").decode() if names.tidy(reason) else ""
+
+
+def _signature(logged: Logged) -> str:
+    return f"decision {logged.number} by {logged.decision.by}, {logged.time:%Y-%m-%d %H:%M} UTC"
+
+
+def _nearest(name: str, known: Sequence[str]) -> str:
+    by_key = {names.key(each): each for each in known}
+    return "".join(f" The nearest is {by_key[k]!r}." for k in difflib.get_close_matches(names.key(name), by_key, 1, 0))

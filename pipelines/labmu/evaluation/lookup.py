@@ -1,0 +1,67 @@
+"""Stored rows of any kind in one shape, so that a decision can name them."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import polars as pl
+
+from labmu.lab.columns import KINDS, Kind
+from labmu.lab.schema import row_schema
+from labmu.store import decided, identity
+from labmu.store.queries import Database, fetch
+from labmu.store.views import on_days_of
+
+_TEXTS = ("method_key", "method", "analyte", "material", "material_key", "factor", "qualifier", "unit")
+_NUMBERS = ("value", "value_1", "value_2", "censored_at", "recovery_pct", "reference_value")
+_PLACE = "source_file, source_row, source_place, file_id"
+
+
+def rows_sql(kind: Kind, where: str) -> str:
+    """`where` must keep or drop a method's day as a whole, or equal rows are miscounted.
+
+    `equals` counts the rows whose ids differ from this one's by their occurrence only. `mark` is what else tells them
+    apart, and `alike` counts those that not even it does.
+    """
+    own = row_schema(kind)
+    types = dict.fromkeys(_TEXTS, "varchar") | dict.fromkeys(_NUMBERS, "double") | {"date": "timestamp"}
+    columns = ", ".join(f'"{name}"' if name in own else f'null::{to} as "{name}"' for name, to in types.items())
+    details = ("nullif(date::time, '00:00')" if name == "time" else f'"{name}"' for name in identity.text_details(kind))
+    mark = f"lower(concat_ws(', ', null, {', '.join([*details, 'null'])}))"
+    spelled = {"date": "date::date", "unit_key": "unit" if "unit" in own else "''"}
+    equal = ", ".join(spelled.get(name, f'"{name}"') for name in identity.id_traits(kind))
+    return f"""
+        select result_id, '{kind.name}' as kind, {columns}, {identity.label(kind) or "null::varchar"} as label, {_PLACE},
+            {mark} as mark, count(*) over (partition by {equal}) as equals,
+            count(*) over (partition by {equal}, {mark}) as alike
+        from {kind.name} where {where}
+    """
+
+
+def by_id(db: Database, result_ids: Collection[str]) -> dict[str, dict[str, Any]]:
+    """Those of them that are stored and count."""
+    found = {}
+    for kind in KINDS.values():
+        if own := [each for each in result_ids if decided.kind_and_day(each)[0] == kind.name]:
+            rows = fetch(db, rows_sql(kind, on_days_of(own) if "date" in kind.names else "true"))
+            found |= {row["result_id"]: row for row in rows.filter(pl.col("result_id").is_in(own)).to_dicts()}
+    return found
+
+
+def in_words(row: Mapping[str, Any]) -> str:
+    """Such as `qc of 2025-03-04, Pb, QC1, B17: 12.3 µg/L`."""
+    what = f"{row['kind']} of {row['date']:%Y-%m-%d}" if row["date"] else "certificate"
+    names = ", ".join(filter(None, (what, row["analyte"], row["material"], row["label"])))
+    return f"{names}: {_stated(row)}"
+
+
+def _stated(row: Mapping[str, Any]) -> str:
+    if row["factor"]:
+        return f"change of {row['factor']}"
+    numbers = [
+        f"{row[name]:.10g}" for name in ("value", "value_1", "value_2", "reference_value") if row[name] is not None
+    ]
+    if not numbers and row["recovery_pct"] is not None:
+        return f"recovery {row['recovery_pct']:.10g} %"
+    if row["qualifier"]:
+        numbers.append(row["qualifier"] + ("" if row["censored_at"] is None else f"{row['censored_at']:.10g}"))
+    return f"{' and '.join(numbers)} {row['unit'] or ''}".strip() if numbers else "no value"

@@ -1,0 +1,131 @@
+"""What the last evaluation left for those who must not wait for the database: `derived/published/`."""
+
+import io
+import json
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation import lookup
+from labmu.evaluation.acknowledged import of_findings
+from labmu.evaluation.figures import Estimate, Finding
+from labmu.evaluation.figures.findings import FLAG_COLUMNS
+from labmu.evaluation.nightly import latest_as_of
+from labmu.evaluation.refusals import all_refusals
+from labmu.evaluation.stamps import digest, input_stamps
+from labmu.lab.columns import KINDS
+from labmu.lab.folder import Lab
+from labmu.lab.settings import Settings
+from labmu.store import atomic
+from labmu.store.decisions import Logged
+from labmu.store.queries import Database, fetch, frame
+
+ROWS_PUBLISHED = 100_000  # of a kind; the ids of a large lab's every row would cost more than its evaluation
+_COLUMNS = {
+    "methods": ["method_key", "method", "failure"],
+    "estimates": ["method_key", *Estimate.model_fields],
+    "findings": ["method_key", *Finding.model_fields],
+    "flags": ["method_key", *FLAG_COLUMNS],
+    "rejected": ["source_file", "source_row", "source_place", "method_key", "method", "reason"],
+}
+
+
+@dataclass(frozen=True)
+class Published:
+    """Before the first run `as_of` is None and the frames are empty. A finding of the whole lab has the key ""."""
+
+    as_of: date | None
+    methods: pl.DataFrame
+    estimates: pl.DataFrame
+    findings: pl.DataFrame  # the current ones, by method and then by rank
+    flags: pl.DataFrame  # likewise
+    rejected: pl.DataFrame
+    decisions_logged: int = 0  # how many decisions the evaluation knew
+
+
+def publish(db: Database, lab: Lab, settings: Settings) -> None:
+    ranked = "where current order by method_key, rowid"
+    frames = {
+        "methods": fetch(db, "select method_key, method, failure from evaluations order by method_key"),
+        "estimates": fetch(db, "from estimates order by method_key, rowid"),
+        "findings": fetch(db, f"from findings {ranked}"),
+        "flags": fetch(db, f"from flags {ranked}"),
+        "rejected": all_refusals(db).select(_COLUMNS["rejected"]),
+    }
+    _publish_results(db, lab, digest(input_stamps(db, settings), frames["flags"]["flag_id"].to_list()))
+    facts = {"as_of": latest_as_of(db), "decisions": fetch(db, "select count(*) from decisions").item()}
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w") as archive:
+        archive.writestr("facts.json", json.dumps(facts, default=str))
+        for name, rows in frames.items():
+            archive.writestr(f"{name}.parquet", _parquet(rows))
+    atomic.write(_folder(lab) / "tables.zip", out.getvalue())
+
+
+def published(lab: Lab) -> Published:
+    path = _folder(lab) / "tables.zip"
+    with suppress(FileNotFoundError, zipfile.BadZipFile):  # the next run writes it anew
+        seen = path.stat()
+        return _read(path, (seen.st_mtime_ns, seen.st_size, seen.st_ino))
+    typed: dict[str, Any] = {"current": pl.Boolean, "date": pl.Date, "effect_pct": pl.Float64}
+    schemas = {name: {column: typed.get(column, pl.String) for column in each} for name, each in _COLUMNS.items()}
+    return Published(None, **{name: pl.DataFrame(schema=each) for name, each in schemas.items()}, decisions_logged=0)
+
+
+def open_findings(published: Published, logged: Sequence[Logged]) -> pl.DataFrame:
+    """The findings with `acknowledged_by`, `acknowledged_at` (UTC) and `acknowledged_reason`: null while open."""
+    return of_findings(published.findings, published.flags, logged)
+
+
+def published_results(lab: Lab, wanted: pl.Expr) -> tuple[pl.DataFrame, bool]:
+    """Stored rows in the shape of `lookup`, and whether every row of the lab was there to be found."""
+    with suppress(FileNotFoundError, pl.exceptions.PolarsError):
+        content = (_folder(lab) / "results.parquet").read_bytes()
+        whole = pl.read_parquet_metadata(io.BytesIO(content))["whole"] == "True"
+        return pl.scan_parquet(io.BytesIO(content)).filter(wanted).collect(), whole
+    return pl.DataFrame(), False
+
+
+def _publish_results(db: Database, lab: Lab, stamp: str) -> None:
+    path = _folder(lab) / "results.parquet"
+    with suppress(FileNotFoundError, pl.exceptions.PolarsError):
+        if pl.read_parquet_metadata(io.BytesIO(path.read_bytes())).get("stamp") == stamp:
+            return
+    parts, whole = [], True
+    for kind in KINDS.values():
+        if "date" not in kind.names or fetch(db, f"select count(*) from {kind.name}").item() <= ROWS_PUBLISHED:
+            parts.append(fetch(db, lookup.rows_sql(kind, "true")))
+            continue
+        dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows from {kind.name} group by all")
+        db.register("days", frame(db, "evaluation/published_days", {"budget": ROWS_PUBLISHED}, dated=dated).to_arrow())
+        kept = f"exists (from days where days.method_key = {kind.name}.method_key and day = date::date)"
+        parts.append(fetch(db, lookup.rows_sql(kind, kept)))
+        db.unregister("days")
+        whole = False
+    atomic.write(path, _parquet(pl.concat(parts), {"stamp": stamp, "whole": str(whole)}))
+
+
+@lru_cache(maxsize=4)
+def _read(path: Path, _version: tuple[int, ...]) -> Published:
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
+        facts = json.loads(archive.read("facts.json"))
+        frames = {name: pl.read_parquet(archive.read(f"{name}.parquet")) for name in _COLUMNS}
+    as_of = date.fromisoformat(facts["as_of"]) if facts["as_of"] else None
+    return Published(as_of, **frames, decisions_logged=facts["decisions"])
+
+
+def _parquet(rows: pl.DataFrame, metadata: dict[str, str] | None = None) -> bytes:
+    out = io.BytesIO()
+    rows.write_parquet(out, metadata=metadata)
+    return out.getvalue()
+
+
+def _folder(lab: Lab) -> Path:
+    return lab.derived / "published"

@@ -1,0 +1,99 @@
+"""The decisions as a connection sees them: one snapshot of the log, in temporary tables."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, date
+from typing import Any
+
+import polars as pl
+from pydantic import TypeAdapter
+
+from labmu.store.decisions import Acknowledgement, Decision, Event, Exclusion, Logged, Request
+from labmu.store.queries import Database, query
+
+LOG = "record/decisions.jsonl"  # the source_file of a declared event; its source_row is the decision's number
+_RESULT_ID = re.compile(r"([a-z_]+)-(?:([0-9]{8})-)?[0-9a-f]{12}")
+_DECISION: TypeAdapter[Decision] = TypeAdapter(Decision)
+_TEXTS = ("action", "method_key", "method", "by", "reason", "via", "result_id", "finding_id", "factor", "analyte")
+_COLUMNS: dict[str, Any] = {
+    "number": pl.Int64,
+    "time": pl.Datetime("us"),  # UTC
+    **dict.fromkeys(_TEXTS, pl.String),
+    "date": pl.Date,
+    "restart": pl.Boolean,
+    "revision": pl.Int64,
+    "flag_ids": pl.List(pl.String),
+    "concerns": pl.String,  # in words
+    "entry": pl.String,  # the whole decision, as JSON
+}
+
+
+def load(db: Database, logged: Sequence[Logged]) -> None:
+    """Make the tables `decisions`, `acknowledged_flags` and the view `acknowledged_findings`."""
+    for name, rows in (("decisions", as_frame(logged)), ("acknowledged_flags", acknowledged_flags(logged))):
+        db.register("logged", rows.to_arrow())
+        db.execute(f"create or replace temporary table {name} as from logged")
+    db.unregister("logged")
+    db.execute(f"create or replace temporary view acknowledged_findings as {query('store/acknowledged_findings')}")
+
+
+def snapshot(db: Database) -> list[Logged]:
+    """The decisions that this connection's figures rest on, oldest first."""
+    rows = db.execute("select number, time, entry from decisions order by number").fetchall()
+    return [Logged(number, time.replace(tzinfo=UTC), _DECISION.validate_json(entry)) for number, time, entry in rows]
+
+
+def as_frame(logged: Sequence[Logged]) -> pl.DataFrame:
+    rows = [
+        {name: getattr(each.decision, name, None) for name in _COLUMNS}
+        | {"number": each.number, "time": each.time.astimezone(UTC).replace(tzinfo=None)}
+        | {"concerns": concerns(each.decision), "entry": each.decision.model_dump_json()}
+        for each in logged
+    ]
+    return pl.DataFrame(rows, schema=_COLUMNS)
+
+
+def concerns(decision: Decision) -> str:
+    """What was decided on, in words."""
+    if isinstance(decision, Exclusion):
+        return decision.result
+    if isinstance(decision, Acknowledgement):
+        return decision.finding
+    if isinstance(decision, Event):
+        return f"change of {decision.factor} on {decision.date}, {decision.analyte or 'all analytes'}"
+    if isinstance(decision, Request):
+        return decision.what
+    return f"revision {decision.revision}, as of {decision.as_of}"
+
+
+def exclusions(logged: Iterable[Logged]) -> dict[str, Logged]:
+    """Those in force, by result_id."""
+    found: dict[str, Logged] = {}
+    for each in logged:
+        if isinstance(each.decision, Exclusion):
+            found.pop(each.decision.result_id, None)
+            if each.decision.action == "exclude":
+                found[each.decision.result_id] = each
+    return found
+
+
+def acknowledged_flags(logged: Iterable[Logged]) -> pl.DataFrame:
+    """One row per flag that was acknowledged, with its first acknowledgement."""
+    rows = [
+        (flag_id, each.number, each.decision.by, each.time.astimezone(UTC).replace(tzinfo=None), each.decision.reason)
+        for each in logged
+        if isinstance(each.decision, Acknowledgement)
+        for flag_id in each.decision.flag_ids
+    ]
+    schema: dict[str, Any] = {"flag_id": pl.String, "number": pl.Int64, "acknowledged_by": pl.String}
+    schema |= {"acknowledged_at": pl.Datetime("us"), "acknowledged_reason": pl.String}
+    return pl.DataFrame(rows, schema=schema, orient="row").unique("flag_id", keep="first", maintain_order=True)
+
+
+def kind_and_day(result_id: str) -> tuple[str | None, date | None]:
+    """What an id tells of its row. The kind is None if the text is no id."""
+    match = _RESULT_ID.fullmatch(result_id)
+    try:
+        return (match[1], date.fromisoformat(match[2]) if match[2] else None) if match else (None, None)
+    except ValueError:
+        return None, None

@@ -1,0 +1,19 @@
+-- One row per decision, oldest first. Inputs: decisions.
+select
+    number,
+    action,
+    "by",
+    reason,
+    method,
+    concerns,
+    result_id,
+    finding_id,
+    date,
+    factor,
+    analyte,
+    restart,
+    revision,
+    via,
+    strftime(time, '%Y-%m-%dT%H:%M:%SZ') as time
+from decisions
+order by number

@@ -9,7 +9,22 @@ from typing import Annotated
 import typer
 
 from labmu import __version__
-from labmu.cli import account, approve, backfill, check, decide, demo, export, init, run, serve
+from labmu.cli import (
+    account,
+    approve,
+    backfill,
+    check,
+    decide,
+    demo,
+    export,
+    init,
+    rebuild,
+    recompute,
+    run,
+    serve,
+    verify,
+    workbook,
+)
 from labmu.cli.faults import NOTHING_DONE, one_line
 from labmu.cli.terminal import say
 from labmu.lab.errors import LabError
@@ -26,8 +41,11 @@ for command in (demo.demo, init.init, check.check, run.run, backfill.backfill, e
     app.command()(command)
 for command in (decide.exclude, decide.include, decide.event, decide.acknowledge):
     app.command()(command)
+app.command()(workbook.workbook)
 app.command()(approve.approve)
 app.command()(approve.reject)
+for command in (verify.verify, rebuild.rebuild, recompute.recompute):
+    app.command()(command)
 app.add_typer(account.app, name="account")
 
 

@@ -44,8 +44,9 @@ for command in (decide.exclude, decide.include, decide.event, decide.acknowledge
 app.command()(workbook.workbook)
 app.command()(approve.approve)
 app.command()(approve.reject)
-for command in (verify.verify, rebuild.rebuild, recompute.recompute):
-    app.command()(command)
+app.command()(verify.verify)
+app.command()(rebuild.rebuild)
+app.command()(recompute.recompute)
 app.add_typer(account.app, name="account")
 
 

@@ -69,18 +69,22 @@ def _disagreements(db: Database, lab: Lab, account: Account, track: Track) -> It
             summary = f"select count(*), sum(hash(each)) from {table} as each"
             if db.execute(summary).fetchall() != fresh.execute(summary).fetchall():
                 yield f"the rows of {table} differ"
-        yield from _differing_estimates(db, fresh, settings, track)
+        yield from _differing_estimates(db, fresh, settings, account, track)
     account.checked.append("the database")
 
 
-def _differing_estimates(db: Database, fresh: Database, settings: Settings, track: Track) -> Iterator[str]:
-    """Of the methods that are up to date. The others await the next run."""
+def _differing_estimates(
+    db: Database, fresh: Database, settings: Settings, account: Account, track: Track
+) -> Iterator[str]:
     if (as_of := latest_as_of(db)) is None:
         return
     refresh(fresh, settings, as_of, track=track)
-    states = "select method_key, method, as_of, inputs from evaluations where failure is null"
-    current = set(db.execute(states).fetchall()) & set(fresh.execute(states).fetchall())
-    estimates = [fetch(each, "from estimates").sort(_SERIES) for each in (db, fresh)]
-    for key, method, _, _ in sorted(current):
-        if any(differences(*(rows.filter(pl.col("method_key") == key).to_dicts() for rows in estimates))):
+    states = "select method_key, method, as_of, inputs from evaluations"
+    kept, due = (set(each.execute(states).fetchall()) for each in (db, fresh))
+    stored, computed = (fetch(each, "from estimates").sort(_SERIES) for each in (db, fresh))
+    for key, method, _, _ in sorted(kept & due):
+        own = pl.col("method_key") == key
+        if any(differences(stored.filter(own).to_dicts(), computed.filter(own).to_dicts())):
             yield f"the estimates of {method} differ"
+    if behind := ", ".join(sorted(method for _, method, _, _ in due - kept)):
+        account.notes.append(f"The database's estimates of {behind} await the next run, and were not compared.")

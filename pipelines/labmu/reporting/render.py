@@ -16,7 +16,7 @@ _FONT_SLOT = "/* fonts */"
 
 
 @cache
-def _environment() -> Environment:
+def environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(shipped("templates")),
         autoescape=True,
@@ -32,7 +32,7 @@ def _environment() -> Environment:
 
 def render_page(template: str, **context: Any) -> str:
     """One self-contained HTML file, from a template that extends `page.html`."""
-    html = re.sub(r"\n\s+", "\n", _environment().get_template(template).render(context)).lstrip()
+    html = re.sub(r"\n\s+", "\n", environment().get_template(template).render(context)).lstrip()
     return html.replace(_FONT_SLOT, font_faces(html), 1)
 
 

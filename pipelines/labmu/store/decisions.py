@@ -99,6 +99,8 @@ class Request(_Decision):
 
     action: Literal["backfill", "upload"]
     what: str
+    start: date | None = None  # of a backfill
+    end: date | None = None
 
 
 Decision = Annotated[Exclusion | Event | Acknowledgement | Verdict | Request, Field(discriminator="action")]

@@ -11,7 +11,7 @@ import pytest
 
 import labs
 from labmu.lab.folder import Lab
-from labmu.reporting import content, issue
+from labmu.reporting import content, drafting, issue
 from labmu.reporting.index import write_index
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_report
@@ -83,7 +83,7 @@ def test_a_revision_is_logged_with_its_hashes_and_can_be_rendered_again(first_ni
 
 def test_a_quiet_night_assembles_nothing(lab, monkeypatch):
     night(lab, "2025-02-10")
-    monkeypatch.delattr(issue, "method_figures")
+    monkeypatch.delattr(drafting, "method_figures")
     done = night(lab, "2025-02-11")
     assert (issued(done), done.unchanged) == ([], 1)
 

@@ -121,6 +121,8 @@ def _reports(lab: Lab, outcome: Outcome) -> Iterator[str]:
         for each in outcome.issued.reports
     ]
     yield from _section("Reports issued", lines) if lines else ["No new report was issued."]
+    if superseded := outcome.issued.superseded:
+        yield from [f"Approved reports that are superseded ({len(superseded):,}):", *(f"  {s}" for s in superseded)]
     yield from outcome.issued.notes
     yield f"All reports: {outcome.index}"
 

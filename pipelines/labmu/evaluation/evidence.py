@@ -1,6 +1,6 @@
 """Some methods' results on a date: sorted into subjects, in one unit each, and divided at restarts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -50,18 +50,30 @@ class Evidence:
         return self.rows[kind].filter(measured & ~pl.col("excluded"))
 
 
-def gather(db: Database, settings: Settings, method_keys: Sequence[str], as_of: date, traced: bool) -> Evidence:
-    loaded = {kind: stored.load(db, KINDS[kind], method_keys, as_of, traced or kind == "pt") for kind in MEASURED}
+def gather(
+    db: Database,
+    settings: Settings,
+    method_keys: Sequence[str],
+    as_of: date,
+    traced: bool,
+    given: Mapping[str, pl.DataFrame] | None = None,
+) -> Evidence:
+    """`given` holds the rows of each kind, to be taken in place of the stored ones."""
+
+    def load(kind: str, traced: bool) -> pl.DataFrame:
+        return given[kind] if given else stored.load(db, KINDS[kind], method_keys, as_of, traced)
+
+    loaded = {kind: load(kind, traced or kind == "pt") for kind in MEASURED}
     described, alike = sort_into_subjects(loaded, settings)
     places = _places(alike)
     began = places.group_by("subject_id").agg(began=pl.col("first").min().dt.date())
     subjects = subject_table(described).join(began, on="subject_id").sort("subject_id")
-    events = _events(stored.load(db, KINDS["events"], method_keys, as_of, traced=True))
+    events = _events(load("events", traced=True))
     restarts = restarts_of(events, subjects)
     placed = {kind: _place(kind, rows, places) for kind, rows in loaded.items()}
     rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
     controls = _controls(rows["qc"], subjects)
-    materials = stored.load(db, KINDS["materials"], (), as_of, traced=True)
+    materials = load("materials", traced=True)
     stated = certificates.certificate_rows(controls, materials)
     unusable = [
         each.filter(pl.col("reason").is_not_null()).select("method_key", *ROW, kind=pl.lit(kind), reason="reason")

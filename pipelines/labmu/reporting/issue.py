@@ -9,21 +9,20 @@ from datetime import date
 from polars.exceptions import PanicException
 
 from labmu import __version__
-from labmu.evaluation.assemble import method_figures
-from labmu.evaluation.figures import MethodFigures
-from labmu.evaluation.nightly import latest_as_of
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
-from labmu.reporting import content
+from labmu.reporting import content, move_wording
+from labmu.reporting.drafting import Draft, Drafter
 from labmu.reporting.memo import Memo, read_memos, write_memos
-from labmu.reporting.overview import tally
 from labmu.reporting.pdf import NoPdfLibraryError, render_pdf
 from labmu.reporting.register import Register, sha256
 from labmu.reporting.render import render_report
-from labmu.reporting.revision import FIGURES, HTML, PDF, Imprint, Manifest, Revision
-from labmu.store.log import Log
+from labmu.reporting.revision import FIGURES, HTML, PDF, Revision
+from labmu.reporting.signing import catch_up
+from labmu.reporting.standing import unknown_to
+from labmu.store.decided import snapshot
 from labmu.store.queries import Database
 
 __all__ = ["Issued", "Revision", "backfill_reports", "issue_reports"]
@@ -37,6 +36,15 @@ class Issued:
     unchanged: int = 0
     failures: dict[str, str] = field(default_factory=dict)  # the cause, by method key
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def superseded(self) -> list[str]:
+        """The approved reports that a backfill replaced, in words."""
+        return [
+            f"{new.method}, {move_wording.superseded(old)}: superseded by revision {new.number}, a draft"
+            for new in self.reports
+            for old in new.manifest.imprint.supersedes_approved
+        ]
 
 
 def issue_reports(
@@ -59,6 +67,8 @@ def issue_reports(
                 issuer.keep(issuer.register.in_force(key, as_of))
             else:
                 issuer.consider(key, as_of)
+        with issuer.isolated(key):
+            issuer.add_signed_copies(key)
         failure = issuer.issued.failures.get(key)
         memos[key] = Memo(failure=failure) if failure else issuer.memo(key, as_of, stamp)
     write_memos(lab, memos)
@@ -77,12 +87,9 @@ def backfill_reports(
 ) -> Issued:
     """Recompute the range's reports, its last day and the current report; issue those that come out differently."""
     issuer = _Issuer(db, lab, settings, pdf)
-    issued_on = {revision.as_of for revision in issuer.register.revisions(method_key)}
-    last_day = min(end, latest_as_of(db) or end)
-    days = {day for day in issued_on if day <= end} | {last_day, max(issued_on, default=last_day)}
-    for day in track(sorted(day for day in days if day >= start), "Revising reports"):
+    for day in track(issuer.drafter(method_key).backfill_days(start, end), "Revising reports"):
         with issuer.isolated(method_key):
-            issuer.consider(method_key, day, backfill=f"Backfill of {start} to {end}.")
+            issuer.consider(method_key, day, (start, end))
     return issuer.issued
 
 
@@ -93,6 +100,8 @@ class _Issuer:
         self.issued = Issued()
         self.register = Register(lab)
         self.register.recover()
+        self._logged = snapshot(db)
+        self._drafters: dict[str, Drafter] = {}
 
     @contextmanager
     def isolated(self, key: str) -> Iterator[None]:
@@ -108,19 +117,24 @@ class _Issuer:
         standing = self.register.in_force(key, as_of)
         return Memo(stamp=stamp, revision=standing.number if standing and standing.html.is_file() else None)
 
-    def consider(self, key: str, as_of: date, backfill: str | None = None) -> None:
-        figures = method_figures(self._db, self._settings, key, as_of, self.lab_name)
-        standing, digest = self.register.in_force(key, as_of), content.digest(figures)
-        if standing and standing.manifest.digest == digest and standing.html.is_file():
-            self.keep(standing)
-        elif standing or figures.series or figures.blanks:  # one whose results were all withdrawn must not stand
-            self._publish(key, figures, digest, standing, backfill)
+    def drafter(self, key: str) -> Drafter:
+        if key not in self._drafters:
+            self._drafters[key] = Drafter(self._db, self._lab, self._settings, self.register, key)
+        return self._drafters[key]
+
+    def consider(self, key: str, as_of: date, period: tuple[date, date] | None = None) -> None:
+        if draft := self.drafter(key).draft(as_of, period):
+            self._publish(draft)
+        else:
+            self.keep(self.register.in_force(key, as_of))
 
     def keep(self, revision: Revision | None) -> None:
         """Leave a report in force, and give it its PDF if it was issued without."""
         if revision is None:
             return
         self.issued.unchanged += 1
+        if unknown_to(self.register, revision, self._logged):  # they changed nothing, so it may be approved again
+            self.register.confirm(revision, len(self._logged))
         if not self._wants_pdf or self.register.has_pdf(revision):
             return
         html = revision.html.read_bytes()
@@ -130,48 +144,22 @@ class _Issuer:
             self.register.add_pdf(revision, pdf)
             self.issued.notes.append(f"Added the PDF of {revision.method}, revision {revision.number}.")
 
-    def _publish(
-        self, key: str, figures: MethodFigures, digest: str, standing: Revision | None, backfill: str | None
-    ) -> None:
-        number, folder = self.register.next_folder(key, figures.as_of)
-        imprint = self._imprint(number, figures, standing, backfill)
-        files = {HTML: render_report(figures, imprint).encode(), FIGURES: content.pack(figures)}
-        with self.isolated(key):  # the HTML is worth having even if the PDF fails
+    def add_signed_copies(self, key: str) -> None:
+        try:
+            for each in catch_up(self._lab, self.register, self._logged, key, self._wants_pdf):
+                self.issued.notes.append(f"Added the signed-off copy of {each.method}, revision {each.number}.")
+        except NoPdfLibraryError as error:
+            self._wants_pdf = False
+            self.issued.notes.append(str(error))
+
+    def _publish(self, draft: Draft) -> None:
+        files = {HTML: render_report(draft.figures, draft.manifest.imprint).encode()}
+        files[FIGURES] = content.pack(draft.figures)
+        with self.isolated(draft.manifest.method_key):  # the HTML is worth having even if the PDF fails
             if pdf := self._pdf(files[HTML]):
                 files[PDF] = pdf
-        manifest = Manifest(
-            method_key=key,
-            method=figures.method,
-            as_of=figures.as_of,
-            folder=self._lab.relative(folder),
-            imprint=imprint,
-            digest=digest,
-            tally=tally(figures),
-            files_logged=len(Log(self._lab.record / "files.jsonl")),
-            sha256={name: sha256(each) for name, each in files.items()},
-        )
+        manifest = draft.manifest.model_copy(update={"sha256": {name: sha256(each) for name, each in files.items()}})
         self.issued.reports.append(self.register.publish(manifest, files))
-
-    def _imprint(self, number: int, figures: MethodFigures, standing: Revision | None, backfill: str | None) -> Imprint:
-        now = self._settings.now().replace(microsecond=0)
-        if standing is None:
-            reason = backfill or ("First report of this method." if number == 1 else "No report covered this date.")
-            return Imprint(number=number, issued=now, software=__version__, reason=reason)
-        try:
-            changes = content.changes(content.unpack((standing.folder / FIGURES).read_bytes()), figures)
-        except (OSError, EOFError, ValueError):
-            changes = [f"The figures of revision {standing.number} could not be read for comparison."]
-        same_day, lost = standing.as_of == figures.as_of, not standing.html.is_file()
-        reason = "Its report file is missing." if lost else "Recomputed for the same date." if same_day else ""
-        return Imprint(
-            number=number,
-            issued=now,
-            software=__version__,
-            previous=standing.number,
-            supersedes=same_day or lost or backfill is not None,
-            reason=backfill or reason,
-            changes=changes,
-        )
 
     def _pdf(self, html: bytes) -> bytes | None:
         try:

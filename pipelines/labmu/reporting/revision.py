@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict
 
 from labmu.evaluation.figures import Finding, Series
+from labmu.evaluation.moves.model import Explanation
 from labmu.reporting.overview import Tally
 from labmu.store.decisions import Declared, Verdict
 
@@ -49,6 +50,17 @@ class Signature:
     acknowledged: list[Acknowledged]
 
 
+class Superseded(BaseModel):
+    """An approved report that a backfill replaces."""
+
+    model_config = ConfigDict(frozen=True)
+
+    revision: int
+    as_of: date
+    approved_by: str
+    approved_on: date
+
+
 class Imprint(BaseModel):
     """What a report says of itself. With the figures, it is all that rendering needs."""
 
@@ -61,6 +73,8 @@ class Imprint(BaseModel):
     supersedes: bool = False  # it corrects that revision, rather than following it in time
     reason: str = "First report of this method."
     changes: list[str] = []
+    since_approval: Explanation | None = None  # before any approval, since the previous revision
+    supersedes_approved: list[Superseded] = []
     approved: ApprovedU | None = None
 
 
@@ -78,6 +92,7 @@ class Manifest(BaseModel):
     tally: Tally
     files_logged: int  # the length of record/files.jsonl: which input the report could know of
     decisions_logged: int = 0  # likewise of record/decisions.jsonl
+    inputs: str | None = None  # a fingerprint of the rows and settings up to its date
     sha256: dict[str, str]  # by file name
 
 

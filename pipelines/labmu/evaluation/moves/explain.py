@@ -1,0 +1,141 @@
+"""Split the difference in U between two reports into steps that add up, one cause after another."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from labmu.evaluation.figures import MethodFigures
+from labmu.evaluation.moves.causes import Item, number
+from labmu.evaluation.moves.counterfactuals import Counterfactuals, Earlier
+from labmu.evaluation.moves.model import CAUSES, Cause, Listing, Move, Step
+from labmu.evaluation.moves.states import Key, Members, State, of_figures
+from labmu.lab.settings import Settings
+from labmu.store.queries import Database
+
+DETAILED = 10  # series, those that moved most, whose entering and leaving results are named
+_RESULTS_NAMED = 4
+_ITEMS_NAMED = 20
+
+Stage = tuple[Cause, State | None]
+
+
+def explain(
+    db: Database, settings: Settings, method_key: str, earlier: Earlier, after: MethodFigures
+) -> tuple[list[Move], dict[Cause, Listing]]:
+    """The series in which something changed, largest move first, and what the first four steps consist of."""
+    cases = Counterfactuals(db, settings, method_key, earlier, after)
+    old, new, items = of_figures(earlier.figures), of_figures(after), cases.items
+    stages: dict[Key, list[Stage]] = {key: [] for key in old | new}
+    concerned = {cause: _analytes(each, list(stages)) for cause, each in items.items()}
+    # The earlier report is first computed again: what that fails to reproduce has none of the known causes.
+    again = set().union(*concerned.values()) if earlier.same_software else {key[0] for key in old}
+    applied: list[Cause] = []
+    for cause, analytes in {"unexplained": again, **concerned}.items():
+        applied.append(cause)
+        found = cases.states(applied, analytes) if analytes else {}
+        for key in (key for key in stages if key[0] in analytes):
+            stages[key].append((cause, found.get(key)))
+    moves = [_move(key, old.get(key), stages[key], new.get(key)) for key in stages]
+    moves = sorted((each for each in moves if each.steps or each.remarks), key=_size, reverse=True)
+    listed = {c: Listing(count=len(each), named=[i.text for i in each[:_ITEMS_NAMED]]) for c, each in items.items()}
+    return [*moves[:DETAILED], *map(_counts_only, moves[DETAILED:])], listed
+
+
+def _analytes(items: Sequence[Item], keys: Sequence[Key]) -> set[str]:
+    named = {item.analyte for item in items}
+    return {key[0] for key in keys if None in named or key[0] in named}
+
+
+def _move(key: Key, old: State | None, stages: Sequence[Stage], new: State | None) -> Move:
+    steps, remarks = [], list(_remarks(old, new))
+    if old and new and old.estimate.u_expanded is not None and _compares(new, old):
+        steps = _steps(old, stages, new)
+        if skipped := [CAUSES[c].lower() for c, state in stages if c != "unexplained" and not _compares(state, old)]:
+            remarks.append(f"The step of {' and '.join(skipped)} alone gives no such U, so it counts with the next.")
+    return Move(
+        **dict(zip(("analyte", "matrix_group", "range"), key, strict=True)),  # type: ignore[arg-type]
+        u_before=old.estimate.u_expanded if old else None,
+        u_after=new.estimate.u_expanded if new else None,
+        scale_before=old.scale if old else None,
+        scale_after=new.scale if new else None,
+        steps=steps,
+        remarks=remarks,
+    )
+
+
+def _compares(state: State | None, old: State) -> bool:
+    return state is not None and state.estimate.u_expanded is not None and state.scale == old.scale
+
+
+def _remarks(old: State | None, new: State | None) -> Iterator[str]:
+    if old is None or new is None:
+        yield "This series is new." if old is None else "This series is no longer reported."
+        return
+    for name in ("basis", "unit", "status", "bias_source"):
+        was, now = getattr(old.estimate, name), getattr(new.estimate, name)
+        if was != now:
+            yield f"Its {name.replace('_', ' ')} changed from {was or 'none'} to {now or 'none'}."
+
+
+def _steps(old: State, stages: Sequence[Stage], new: State) -> list[Step]:
+    steps, state = [], old
+    for cause, staged in stages:
+        if staged and _compares(staged, old):
+            steps.append(Step(cause=cause, change=_difference(_u(state), _u(staged))))
+            state = staged
+    steps = [each for each in steps if each.change and each.cause != "unexplained"] + list(_windows(state, new))
+    rest = _difference(_u(old) + math.fsum(each.change for each in steps), _u(new))
+    return [*steps, Step(cause="unexplained", change=rest)] if rest else steps
+
+
+def _windows(state: State, new: State) -> Iterator[Step]:
+    """First u(Rw) takes its new value, then u(bias). A certified control's results are in both windows."""
+    was, now = state.estimate, new.estimate
+    precision = state.precision.keys() != new.precision.keys() or was.precision_carried != now.precision_carried
+    bias = state.bias.keys() != new.bias.keys() or was.bias_carried != now.bias_carried
+    u = _u(state)
+    if precision:
+        square = (was.u_combined or 0) ** 2 - (was.u_rw or 0) ** 2 + (now.u_rw or 0) ** 2
+        k = (was if bias else now).coverage_factor or 0  # Student's k moves with the last step
+        u = k * math.sqrt(max(square, 0))
+        yield _window("precision", _difference(_u(state), u), state.precision, new.precision)
+    if bias:
+        u_rw = (now if precision else was).u_rw or 0
+        square = (now.u_combined or 0) ** 2 - (now.u_rw or 0) ** 2 + u_rw**2
+        u_with_bias = (now.coverage_factor or 0) * math.sqrt(max(square, 0))
+        yield _window("bias", _difference(u, u_with_bias), state.bias, new.bias)
+
+
+def _window(cause: Cause, change: float, old: Members, new: Members) -> Step:
+    return Step(cause=cause, change=change, entered=_only_in(new, old), left=_only_in(old, new))
+
+
+def _only_in(members: Members, others: Members) -> Listing:
+    own = sorted((each for name, each in members.items() if name not in others), key=lambda each: each[1].date)
+    named = []
+    for what, result in own[-_RESULTS_NAMED:]:
+        values = " / ".join(number(each) for each in (result.value, result.value_2) if each is not None)
+        named.append(f"{what} {result.date:%Y-%m-%d}" + (f" ({values})" if values else ""))
+    return Listing(count=len(own), named=named)
+
+
+def _u(state: State) -> float:
+    return state.estimate.u_expanded or 0.0
+
+
+def _difference(before: float, after: float) -> float:
+    return 0.0 if math.isclose(before, after, rel_tol=1e-10) else after - before
+
+
+def _size(move: Move) -> float:
+    """Relative. A U that came, went or changed its scale ranks above every other."""
+    if move.u_before is None or move.u_after is None or move.scale_before != move.scale_after:
+        return 0.0 if move.u_before is move.u_after else math.inf
+    return abs(move.u_after - move.u_before) / (move.u_before or move.u_after or 1)
+
+
+def _counts_only(move: Move) -> Move:
+    def bare(listing: Listing | None) -> Listing | None:
+        return listing and Listing(count=listing.count)
+
+    steps = [each.model_copy(update={"entered": bare(each.entered), "left": bare(each.left)}) for each in move.steps]
+    return move.model_copy(update={"steps": steps})

@@ -1,0 +1,73 @@
+"""Each series' U and the members of its windows, from a report's figures or from a counterfactual."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from labmu.evaluation import exhibits
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.figures import BiasSample, Estimate, MethodFigures, Result
+
+Key = tuple[str, str, str]  # analyte, matrix group, range
+Members = dict[str, tuple[str, Result]]  # by result_id: what the result is of, and the result
+
+
+@dataclass(frozen=True)
+class State:
+    estimate: Estimate
+    precision: Members
+    bias: Members
+
+    @property
+    def key(self) -> Key:
+        return self.estimate.analyte, self.estimate.matrix_group, self.estimate.range
+
+    @property
+    def scale(self) -> str:
+        return "%" if self.estimate.basis == "relative" else self.estimate.unit
+
+
+def of_figures(figures: MethodFigures) -> dict[Key, State]:
+    states = []
+    for series in figures.series:
+        controls = {each.material: each.results for each in series.controls if each.left_out is None}
+        states.append(_state(series.estimate, controls, series.pairs, series.bias_samples))
+    return {state.key: state for state in states}
+
+
+def of_evaluation(evaluation: Evaluation) -> dict[Key, State]:
+    pairs, samples = exhibits.pairs(evaluation), exhibits.bias_samples(evaluation)
+    pooled = exhibits.by("series_id", evaluation.steps.present.filter("pooled"))
+    in_window = pl.col("run").is_in(evaluation.chart.filter("in_window")["run"].implode())
+    rows, names = exhibits.by("control_id", evaluation.runs.rows.filter(in_window)), evaluation.evidence.controls
+    states = []
+    for row in evaluation.estimates.to_dicts():
+        number = row["series_id"]
+        own = [each["control_id"] for each in pooled[number]]
+        controls = {names["material"][each]: exhibits.results(rows[each], "batch") for each in own}
+        states.append(_state(Estimate.model_validate(row), controls, pairs[number], samples[number]))
+    return {state.key: state for state in states}
+
+
+def _state(
+    estimate: Estimate, controls: dict[str, list[Result]], pairs: Sequence[Result], samples: Sequence[BiasSample]
+) -> State:
+    precision = _members([*controls.items(), ("pair", pairs)])
+    bias = _members(
+        (each.label, controls.get(each.label, []))
+        if each.source == "crm"
+        else ("PT" if each.source == "pt" else "spike", each.results)
+        for each in samples
+        if each.used
+    )
+    return State(estimate, precision, bias)
+
+
+def _members(groups: Iterable[tuple[str, Sequence[Result]]]) -> Members:
+    return {
+        result.result_id: (what, result)
+        for what, results in groups
+        for result in results
+        if not result.excluded and result.qualifier in (None, "empty") and (result.value is not None or what == "spike")
+    }

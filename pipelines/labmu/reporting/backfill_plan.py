@@ -1,0 +1,144 @@
+"""What a backfill would do, worked out without changing the lab."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pydantic import BaseModel
+
+from labmu.evaluation import nightly
+from labmu.evaluation.flags.catalogue import check_switches
+from labmu.evaluation.moves.model import Explanation
+from labmu.evaluation.stored import method_names
+from labmu.intake.ingest import ingest, prepare
+from labmu.lab.columns import KINDS
+from labmu.lab.folder import Lab
+from labmu.lab.progress import Track, silent
+from labmu.lab.settings import Settings
+from labmu.reporting import move_wording
+from labmu.reporting.drafting import Drafter
+from labmu.reporting.register import Register
+from labmu.reporting.revision import Manifest, Superseded
+from labmu.reporting.wording import counted
+from labmu.store import database, lock
+from labmu.store.queries import Database
+
+_SERIES_TOLD = 10  # of each report, as text
+
+
+class Reissue(BaseModel):
+    as_of: date
+    revision: int  # the number it gets
+    previous: int | None
+    changes: list[str]  # from that revision
+    since_approval: Explanation | None
+    supersedes_approved: list[Superseded]
+
+    @classmethod
+    def of(cls, manifest: Manifest) -> "Reissue":
+        imprint = manifest.imprint
+        return cls.model_validate(dict(imprint) | {"as_of": manifest.as_of, "revision": imprint.number})
+
+
+class Plan(BaseModel):
+    """Whatever else a backfill changes, beside reports, is a further field here and a further part of `as_text`."""
+
+    method: str
+    start: date
+    end: date
+    reports: list[Reissue] = []
+    unchanged: int = 0
+    files_read: int = 0  # new or changed in the inbox
+    refused: int = 0  # rows and files among them
+
+
+def plan(
+    db: Database, lab: Lab, settings: Settings, method_key: str, start: date, end: date, track: Track = silent
+) -> Plan:
+    """From the database as it is; it only reads. `rehearse` takes in the inbox first."""
+    drafter = Drafter(db, lab, settings, Register(lab), method_key)
+    name = settings.method(method_key).name or method_names(db).get(method_key, method_key)
+    planned = Plan(method=name, start=start, end=end)
+    for day in track(drafter.backfill_days(start, end), "Comparing reports"):
+        if draft := drafter.draft(day, (start, end)):
+            drafter.pretend_issued(draft)
+            planned.reports.append(Reissue.of(draft.manifest))
+        elif drafter.has_report(day):
+            planned.unchanged += 1
+    return planned
+
+
+def rehearse(lab: Lab, method: str, start: date, end: date, track: Track = silent) -> Plan:
+    """The plan with the inbox and the settings as they are now. It waits for a run that is going."""
+    with _stand_in(lab) as copy, database.connect(copy) as db:
+        settings = Settings.load(lab)
+        check_switches(settings)
+        prepare(db, copy, settings, track)
+        read = [ingest(db, copy, settings, kind, track) for kind in KINDS.values()]
+        planned = plan(db, copy, settings, nightly.method_key(db, method), start, end, track)
+    planned.files_read = sum(each.files_read for each in read)
+    planned.refused = sum(each.refused + each.refused_files for each in read)
+    return planned
+
+
+def as_text(planned: Plan) -> Iterator[str]:
+    yield f"Dry run of a backfill of {planned.method}, {planned.start} to {planned.end}. Nothing was stored or issued."
+    if planned.files_read:
+        yield f"It would read {counted(planned.files_read, 'new or changed file')}."
+    if planned.refused:
+        yield f"It would refuse {counted(planned.refused, 'row or file', 'rows or files')}; `labmu check` tells why."
+    yield f"It would issue {counted(len(planned.reports), 'report')} and leave {planned.unchanged} unchanged."
+    for each in planned.reports:
+        replaces = f", in place of revision {each.previous}" if each.previous else ""
+        yield from ("", f"As of {each.as_of}: revision {each.revision}{replaces}. {' '.join(each.changes)}".rstrip())
+        yield from (f"  It would supersede {move_wording.superseded(old)}." for old in each.supersedes_approved)
+        if each.since_approval:
+            yield from (f"  {line}" for line in move_wording.as_text(each.since_approval, _SERIES_TOLD))
+
+
+@dataclass(frozen=True)
+class _StandIn(Lab):
+    """The lab's own inbox, settings and reports, with a record and a database that may be written to."""
+
+    scratch: Path
+
+    @property
+    def record(self) -> Path:
+        return self.scratch / "record"
+
+    @property
+    def derived(self) -> Path:
+        return self.scratch / "derived"
+
+    def relative(self, path: Path) -> str:
+        return path.relative_to(self.scratch if path.is_relative_to(self.scratch) else self.root).as_posix()
+
+
+@contextmanager
+def _stand_in(lab: Lab) -> Iterator[Lab]:
+    with TemporaryDirectory(prefix="labmu-") as scratch:
+        copy = _StandIn(lab.root, Path(scratch))
+        copy.derived.mkdir()
+        with ExitStack() as stack:
+            if lab.derived.is_dir():  # else no run is going, and taking the lock would make the folder
+                stack.enter_context(lock.held(lab))
+            if lab.record.is_dir():
+                shutil.copytree(lab.record, copy.record, copy_function=_copy)
+            for path in lab.derived.glob(f"{lab.database.name}*"):
+                if path.is_file():
+                    shutil.copyfile(path, copy.derived / path.name)
+        yield copy
+
+
+def _copy(source: str, target: str) -> None:
+    """An archived file is never written in place, so a second name for it will do where the disk allows one."""
+    if source.endswith(".zst"):
+        with suppress(OSError):
+            os.link(source, target)
+            return
+    shutil.copyfile(source, target)

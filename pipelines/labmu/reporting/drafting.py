@@ -1,0 +1,172 @@
+"""Decide which revisions are due, and what each says of itself. Nothing is written here."""
+
+import logging
+from dataclasses import dataclass
+from datetime import date
+
+from polars.exceptions import PanicException
+
+from labmu import __version__
+from labmu.evaluation.assemble import method_figures
+from labmu.evaluation.figures import MethodFigures
+from labmu.evaluation.fingerprints import Fingerprints
+from labmu.evaluation.moves.counterfactuals import Earlier
+from labmu.evaluation.moves.explain import explain
+from labmu.evaluation.moves.model import Explanation
+from labmu.evaluation.nightly import latest_as_of
+from labmu.lab.folder import Lab
+from labmu.lab.settings import Settings
+from labmu.reporting import content
+from labmu.reporting.overview import tally
+from labmu.reporting.register import Register
+from labmu.reporting.revision import FIGURES, Imprint, Manifest, Revision, Superseded
+from labmu.reporting.standing import approved_u, verdicts
+from labmu.store.decided import snapshot
+from labmu.store.decisions import Verdict
+from labmu.store.queries import Database
+from labmu.store.record import file_log
+
+_logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Draft:
+    manifest: Manifest  # without the hashes of its files
+    figures: MethodFigures
+
+
+class Drafter:
+    """For one method. A draft counts as issued for those that follow it, so a dry run sees what a real one does."""
+
+    def __init__(self, db: Database, lab: Lab, settings: Settings, register: Register, method_key: str) -> None:
+        self._db, self._lab, self._settings, self._register, self._key = db, lab, settings, register, method_key
+        self._lab_name = settings.lab.name or lab.root.name
+        self._fingerprints = Fingerprints(db, settings, method_key, self._lab_name)
+        self._logged = snapshot(db)
+        self._unissued: list[Draft] = []
+
+    def backfill_days(self, start: date, end: date) -> list[date]:
+        """The dates of the range's reports, its last day and the date of the current report."""
+        issued_on = {revision.as_of for revision in self._register.revisions(self._key)}
+        last_day = min(end, latest_as_of(self._db) or self._settings.today())
+        days = {day for day in issued_on if day <= end} | {last_day, max(issued_on, default=last_day)}
+        return sorted(day for day in days if day >= start)
+
+    def draft(self, as_of: date, period: tuple[date, date] | None = None) -> Draft | None:
+        """None if the report in force says the same. `period` is that of a backfill."""
+        standing, inputs = self._in_force(as_of), self._fingerprints.on(as_of)
+        kept = standing if standing and (self._pending(standing) or standing.html.is_file()) else None
+        # A refusal has no date, so it is news for the current report only.
+        past = period is not None and standing != self._in_force(date.max)
+        if kept and past and (kept.as_of, kept.manifest.inputs) == (as_of, inputs):
+            return None
+        figures = method_figures(self._db, self._settings, self._key, as_of, self._lab_name)
+        digest = content.digest(figures)
+        if kept and kept.manifest.digest == digest:
+            return None
+        if not (standing or figures.series or figures.blanks):  # one whose results were all withdrawn must not stand
+            return None
+        before = self._figures(standing) if standing else None
+        but_refusals = before and past and content.digest(figures.model_copy(update={"refusals": before.refusals}))
+        if kept and kept.manifest.digest == but_refusals:
+            return None
+        number, folder = self._register.next_folder(self._key, as_of)
+        manifest = Manifest(
+            method_key=self._key,
+            method=figures.method,
+            as_of=as_of,
+            folder=self._lab.relative(folder),
+            imprint=self._imprint(number + len(self._unissued), figures, standing, before, period),
+            digest=digest,
+            tally=tally(figures),
+            files_logged=len(file_log(self._lab)),
+            decisions_logged=len(self._logged),
+            inputs=inputs,
+            sha256={},
+        )
+        return Draft(manifest, figures)
+
+    def has_report(self, day: date) -> bool:
+        return self._in_force(day) is not None
+
+    def pretend_issued(self, draft: Draft) -> None:
+        self._unissued.append(draft)
+
+    def _in_force(self, day: date) -> Revision | None:
+        pretended = [Revision(each.manifest, self._lab.root / each.manifest.folder) for each in self._unissued]
+        by_then = [each for each in (*self._register.revisions(self._key), *pretended) if each.as_of <= day]
+        return max(by_then, key=lambda each: (each.as_of, each.number), default=None)
+
+    def _pending(self, revision: Revision) -> Draft | None:
+        return next((each for each in self._unissued if each.manifest is revision.manifest), None)
+
+    def _figures(self, revision: Revision) -> MethodFigures | None:
+        if pending := self._pending(revision):
+            return pending.figures
+        try:
+            return content.unpack((revision.folder / FIGURES).read_bytes())
+        except (OSError, EOFError, ValueError):
+            return None
+
+    def _imprint(
+        self,
+        number: int,
+        figures: MethodFigures,
+        standing: Revision | None,
+        before: MethodFigures | None,
+        period: tuple[date, date] | None,
+    ) -> Imprint:
+        now = self._settings.now().replace(microsecond=0)
+        backfill = period and f"Backfill of {period[0]} to {period[1]}."
+        approved = approved_u(self._logged, self._key)
+        if standing is None:
+            reason = backfill or ("First report of this method." if number == 1 else "No report covered this date.")
+            return Imprint(number=number, issued=now, software=__version__, reason=reason, approved=approved)
+        same_day = standing.as_of == figures.as_of
+        lost = not (self._pending(standing) or standing.html.is_file())
+        reason = "Its report file is missing." if lost else "Recomputed for the same date." if same_day else ""
+        approvals = [each for each in self._approvals() if each.as_of <= figures.as_of]
+        replaced = {each.revision: each for each in approvals if period and each.as_of == figures.as_of}
+        return Imprint(
+            number=number,
+            issued=now,
+            software=__version__,
+            approved=approved,
+            previous=standing.number,
+            supersedes=same_day or lost or period is not None,
+            reason=backfill or reason,
+            changes=content.changes(before, figures) if before else [_unreadable(standing)],
+            since_approval=self._explanation(approvals[-1] if approvals else None, standing, before, figures),
+            supersedes_approved=[
+                Superseded(revision=each.revision, as_of=each.as_of, approved_by=each.by, approved_on=each.day)
+                for each in replaced.values()
+            ],
+        )
+
+    def _approvals(self) -> list[Verdict]:
+        return [verdict for _, verdict in verdicts(self._logged, self._key) if verdict.action == "approve"]
+
+    def _explanation(
+        self, approval: Verdict | None, standing: Revision, before: MethodFigures | None, figures: MethodFigures
+    ) -> Explanation:
+        revisions = self._register.revisions(self._key)
+        approved = next((each for each in revisions if approval and each.number == approval.revision), None)
+        base = approved or standing
+        earlier = before if base == standing else self._figures(base)
+        told = Explanation(revision=base.number, as_of=base.as_of, approved=approved is not None)
+        if earlier is None:
+            return told.model_copy(update={"fault": _unreadable(base)})
+        logged = base.manifest.files_logged, base.manifest.decisions_logged
+        try:
+            known = Earlier(earlier, *logged, same_software=base.manifest.imprint.software == __version__)
+            moves, causes = explain(self._db, self._settings, self._key, known, figures)
+        except (Exception, PanicException) as error:  # the report is wanted even without its explanation
+            _logger.debug("Explaining %s failed", self._key, exc_info=True)
+            cause = f"{type(error).__name__}: {error}".splitlines()[0]
+            return told.model_copy(update={"fault": f"The difference could not be split into steps ({cause})."})
+        unchanged = len(figures.series) - sum(each.scale_after is not None for each in moves)
+        return told.model_copy(update={"moves": moves, "causes": causes, "unchanged": unchanged})
+
+
+def _unreadable(revision: Revision) -> str:
+    return f"The figures of revision {revision.number} could not be read for comparison."

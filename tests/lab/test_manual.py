@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from labmu.evaluation.flags import catalogue, lab_wide
+from labmu.evaluation.flags import catalogue, lab_wide, reapproval
 from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.folder import Lab
 from labmu.lab.rules import Component, Criteria, Range, Rules
@@ -77,5 +77,5 @@ def test_the_readme_links_every_page_and_nothing_that_is_missing():
 def test_every_rule_is_on_the_flags_page():
     page = (CHECKOUT / "docs" / "flags.md").read_text("utf-8").split("## All rules")[1]
     listed = re.findall(r"(?m)^\| (\w+) \| `(.+?)` \| (.+?) \| (.+?) \|$", page)
-    rules = [*catalogue.RULES.values(), *lab_wide.RULES]
+    rules = [*catalogue.RULES.values(), *lab_wide.RULES, *reapproval.RULES]
     assert sorted(listed) == sorted((rule.kind, rule.name, rule.title, rule.source) for rule in rules)

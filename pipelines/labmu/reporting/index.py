@@ -11,7 +11,6 @@ from labmu.evaluation.beside_approved import compare_stored, store_reapprovals
 from labmu.evaluation.figures import Refusal
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.published import publish
-from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
 from labmu.reporting.memo import read_memos
@@ -78,16 +77,12 @@ def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None 
 def renew_index(lab: Lab) -> None:
     """Show a verdict in the index and the queue at once, if the lab is free. If not, a run will."""
     try:
-        with lock.held(lab, _do_not_wait):
-            if lab.database.is_file():
+        with lock.held_if_free(lab) as free:
+            if free and lab.database.is_file():
                 with database.connect(lab) as db:
                     _renew(db, lab, recorded_settings(lab))
     except Exception:  # the verdict is logged, so its caller must not hear of a failure
         logging.getLogger(__name__).debug("The index was not renewed", exc_info=True)
-
-
-def _do_not_wait() -> None:
-    raise LabError("The lab is busy.")
 
 
 def _renew(db: Database, lab: Lab, settings: Settings) -> None:

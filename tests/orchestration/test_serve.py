@@ -1,7 +1,8 @@
-"""A real daemon and UI."""
+"""A real daemon, UI and review page."""
 
 import http.client
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -27,6 +28,13 @@ def ask(port, query, **variables):
         body = json.dumps({"query": query, "variables": variables})
         connection.request("POST", "/graphql", body, {"Content-Type": "application/json"})
         return json.load(connection.getresponse())["data"]
+
+
+def front_page(port):
+    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as connection:
+        connection.request("GET", "/")
+        answer = connection.getresponse()
+        return answer.status, answer.read().decode()
 
 
 def eventually(answer, seconds=180):
@@ -60,7 +68,8 @@ def served(lab):
         try:
             eventually(lambda: server.poll() is not None or "Ctrl-C" in log.read_text())
             assert server.poll() is None, log.read_text()
-            yield port
+            assert f"Dagster's UI: http://127.0.0.1:{port}\n" in log.read_text()
+            yield port, int(re.search(r"Review page: http://127.0.0.1:(\d+)\n", log.read_text())[1])
         finally:
             server.terminate()
     assert server.returncode == 0
@@ -70,12 +79,15 @@ def served(lab):
 @pytest.mark.skipif(sys.platform != "linux", reason="finds leftover processes in /proc")
 def test_the_schedule_fires_a_backfill_runs_and_nothing_is_left_behind(tmp_path):
     lab = small_lab(tmp_path, {"lab.toml": 'schedule = "* * * * *"'})
-    with served(lab) as port:
+    with served(lab) as (port, review_port):
+        assert review_port != port
+        assert front_page(review_port)[0] == 200
         assert len(processes_in(lab.dagster_home)) >= 2
         config = {"method": "Lead", "from": "2025-03-01", "to": "2025-03-31", "pdf": False}
         assert ask(port, LAUNCH, config=config)["launchRun"]["__typename"] == "LaunchRunSuccess"
         backfill = eventually(lambda: ended(port, "backfill"))
         nightly = eventually(lambda: ended(port, "nightly"))
+        assert "Lead" in front_page(review_port)[1]
     assert (backfill["status"], nightly["status"]) == ("SUCCESS", "SUCCESS")
     assert {"key": "dagster/schedule_name"} in nightly["tags"]
     assert (lab.reports / "index.html").is_file()

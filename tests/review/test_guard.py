@@ -32,6 +32,7 @@ def fail(request):
 
 ROUTES = [
     Route("/", who),
+    Route("/status", who),
     Route("/decide", decide, methods=["POST", "PUT"]),
     Route("/fail", fail),
     Route("/back", lambda request: RedirectResponse(request.query_params["to"], 303)),
@@ -181,7 +182,9 @@ def test_a_session_ends(lab, staffed, clock, cause):
     elif cause == "password":
         accounts.set_password(lab, "QA manager", PASSWORD)
     elif cause == "idle":
-        clock[0] += 2 * 3600
+        clock[0] += 3600
+        assert client.get("/status").status_code == 200
+        clock[0] += 3600
     elif cause == "age":
         for hour in range(1, 13):
             clock[0] += 3600

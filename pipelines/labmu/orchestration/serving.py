@@ -1,4 +1,4 @@
-"""Keep Dagster's daemon and UI running for one lab, on this machine only."""
+"""Keep one lab's review page running, and Dagster's daemon and UI, which stay on this machine."""
 
 import http.client
 import json
@@ -7,8 +7,8 @@ import signal
 import socket
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -19,31 +19,60 @@ from labmu.lab.settings import LabSettings, Settings
 from labmu.orchestration import location
 from labmu.orchestration.children import Children
 from labmu.orchestration.history import open_history
+from labmu.review.exposure import Exposure
+from labmu.review.server import running
 from labmu.store import atomic
 
 HOST = "127.0.0.1"  # Dagster's UI has no login
+_LOG = "serve.log"
+Say = Callable[[str], None]
 
 
-def serve_lab(lab: Lab, port: int, say: Callable[[str], None]) -> None:
-    """Returns on Ctrl-C or SIGTERM, once every child has gone."""
+def serve_lab(lab: Lab, port: int | None, page_ports: Sequence[int], exposure: Exposure, say: Say) -> None:
+    """Without a `port`, the review page alone. Returns on Ctrl-C or SIGTERM, once every child has gone."""
     Settings.load(lab)
-    timing = location.timing_of(lab)
-    log = lab.derived / "serve.log"
-    with _sole_server(lab), _stop_requests() as stop:
-        _require_free(port)
-        workspace = ["--workspace", str(_prepare_home(lab)), "--log-format", "json"]
-        with log.open("wb") as output, Children(lab.dagster_home, _environment(lab), output) as children:
-            children.start("Dagster's daemon", "dagster._daemon", ["run", "--log-level", "warning", *workspace])
-            children.start("Dagster's UI", "dagster_webserver", ["--host", HOST, "--port", str(port), *workspace])
-            say("Starting Dagster.")
-            ready = False
-            while not stop:
-                if ended := children.ended():
-                    raise LabError(f"{ended} stopped unexpectedly. Details are in {log}")
-                if not ready and (ready := _answers(port)):
-                    say(f"{_when(timing)}\nDagster's UI: http://{HOST}:{port}\nPress Ctrl-C to stop.")
-                time.sleep(0.25)
+    exposure.require_accounts(lab)
+    if port in page_ports:
+        raise LabError("The review page and Dagster's UI cannot share a port. Choose another with --review-port.")
+    when = "The schedule is not running." if port is None else _when(location.timing_of(lab))
+    with _sole_server(lab), _stop_requests() as stop, ExitStack() as started:
+        if port is not None:
+            _require_free(port)
+        page = started.enter_context(running(lab, page_ports, exposure))
+        children = None if port is None else started.enter_context(_dagster(lab, port, say))
+        ready = False
+        while not stop:
+            if children and (ended := children.ended()):
+                raise LabError(f"{ended} stopped unexpectedly. Details are in {lab.derived / _LOG}")
+            if not page.thread.is_alive():
+                raise LabError("The review page stopped unexpectedly.")
+            if not ready and (ready := port is None or _answers(port)):
+                say("\n".join([when, *_addresses(page.url, exposure, port), "Press Ctrl-C to stop."]))
+            time.sleep(0.25)
     say("Stopped.")
+
+
+def review_ports(port: int) -> range:
+    """To be tried in turn. They begin ten on, as the next lab's Dagster is likely to be given the very next port."""
+    return range(port + 10, port + 20) if port + 19 <= 65535 else range(port - 10, port - 20, -1)
+
+
+def _addresses(page_url: str, exposure: Exposure, port: int | None) -> Iterator[str]:
+    yield f"Review page: {page_url}" + (f", behind the proxy at https://{exposure.names[0]}" if exposure.proxy else "")
+    if port is not None:
+        yield f"Dagster's UI: http://{HOST}:{port}"
+    if exposure.warning:
+        yield exposure.warning
+
+
+@contextmanager
+def _dagster(lab: Lab, port: int, say: Say) -> Iterator[Children]:
+    workspace = ["--workspace", str(_prepare_home(lab)), "--log-format", "json"]
+    with (lab.derived / _LOG).open("wb") as output, Children(lab.dagster_home, _environment(lab), output) as children:
+        children.start("Dagster's daemon", "dagster._daemon", ["run", "--log-level", "warning", *workspace])
+        children.start("Dagster's UI", "dagster_webserver", ["--host", HOST, "--port", str(port), *workspace])
+        say("Starting Dagster.")
+        yield children
 
 
 @contextmanager

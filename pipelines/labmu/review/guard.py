@@ -28,6 +28,7 @@ __all__ = ["Visitor", "form", "local_path", "protect", "visitor"]
 
 LARGEST_FORM, LARGEST_UPLOAD = 1_000_000, 50_000_000  # bytes
 _PUBLIC = "/static/"  # what the login page needs
+_POLLED = "/status"  # an open page asks for this by itself, which must not keep a login alive
 _NO_FRAMES = "frame-ancestors 'none'"
 # Charts and issued reports carry their styles and fonts inline. Scripts never run from there.
 _POLICY = (
@@ -117,7 +118,8 @@ class _Guard:
             known = accounts(self._lab)
         except LabError as error:
             raise HTTPException(503, str(error)) from None
-        account, csrf = self._door.sessions.account(token, known), self._door.sessions.csrf(token)
+        account = self._door.sessions.account(token, known, active=request.scope["path"] != _POLLED)
+        csrf = self._door.sessions.csrf(token)
         if account:
             return Visitor(account.name, account.role == "approver", csrf, "account")
         if known:

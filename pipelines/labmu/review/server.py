@@ -34,21 +34,8 @@ def running(lab: Lab, ports: Sequence[int], exposure: Exposure = LOOPBACK) -> It
     """Serves on the first free one of `ports` for as long as the block lasts. Port 0 is any."""
     exposure.require_accounts(lab)
     _check_certificate(exposure)
-    config = uvicorn.Config(
-        app_for(lab, exposure),
-        ws="none",
-        log_config=None,
-        log_level="error",
-        access_log=False,
-        server_header=False,
-        proxy_headers=exposure.proxy,  # else a visitor could claim any address, and escape the throttle
-        forwarded_allow_ips=["127.0.0.1", "::1", exposure.host],
-        ssl_certfile=exposure.certificate,
-        ssl_keyfile=exposure.key,
-        timeout_graceful_shutdown=5,
-    )
-    server = uvicorn.Server(config)
     with _listen(exposure.host, ports) as listener:
+        server = uvicorn.Server(_config(lab, exposure))  # only now: making the pages resumes their runs
         url = exposure.url(listener.getsockname()[1])
         thread = threading.Thread(target=server.run, args=([listener],), name="review page", daemon=True)
         thread.start()
@@ -61,6 +48,22 @@ def running(lab: Lab, ports: Sequence[int], exposure: Exposure = LOOPBACK) -> It
         finally:
             server.should_exit = True
             thread.join()
+
+
+def _config(lab: Lab, exposure: Exposure) -> uvicorn.Config:
+    return uvicorn.Config(
+        app_for(lab, exposure),
+        ws="none",
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        server_header=False,
+        proxy_headers=exposure.proxy,  # else a visitor could claim any address, and escape the throttle
+        forwarded_allow_ips=["127.0.0.1", "::1", exposure.host],
+        ssl_certfile=exposure.certificate,
+        ssl_keyfile=exposure.key,
+        timeout_graceful_shutdown=5,
+    )
 
 
 def _check_certificate(exposure: Exposure) -> None:

@@ -45,14 +45,15 @@ class Sessions:
         self._open[token] = _Session(account, time(), time())
         return token
 
-    def account(self, token: str, known: Mapping[str, Account]) -> Account | None:
+    def account(self, token: str, known: Mapping[str, Account], active: bool) -> Account | None:
         if not (session := self._open.get(token)):
             return None
         present = known.get(key(session.account.name))
         if session.expired() or not present or present.password != session.account.password:
             self.end(token)
             return None
-        session.seen = time()
+        if active:
+            session.seen = time()
         return present
 
     def end(self, token: str) -> None:

@@ -1,0 +1,54 @@
+"""A method: its approved and nightly U, its findings and revisions, and the verdict on the current one."""
+
+from starlette.responses import Response
+
+from labmu.lab.columns import MAJOR_FACTORS, MINOR_FACTORS
+from labmu.lab.errors import LabError
+from labmu.reporting import approval
+from labmu.reporting.standing import approved_u, reservations, standing, verdicts
+from labmu.review.pages.records import ASKS_FOR_APPROVAL
+from labmu.review.pages.visit import Visit, number
+
+_DECISIONS_SHOWN, _REFUSALS_SHOWN = 10, 20
+
+
+def show(visit: Visit) -> Response:
+    (key, name), records = visit.method(), visit.records
+    logged, register, known = records.logged(), records.register(), records.published()
+    now = standing(register, logged, key)
+    figures = records.figures(now.current) if now.current else None
+    findings = records.findings(key).sort("open", descending=True, maintain_order=True)
+    revisions, refusals = register.revisions(key), known.rejected.filter(method_key=key)
+    pages = visit.slice("page", findings.height, 10), visit.slice("revisions", len(revisions), 5)
+    return visit.show(
+        "method",
+        key=key,
+        method=name,
+        standing=now,
+        figures=figures,
+        as_of=known.as_of,
+        today=records.settings().today(),
+        failure=records.failures().get(key),
+        withdrawn=known.as_of is not None and key not in known.methods["method_key"],
+        approved=approved_u(logged, key),
+        reservations=reservations(figures) if figures else [],
+        reapprovals=findings.filter(ASKS_FOR_APPROVAL).to_dicts(),
+        still_open=findings.filter("open"),
+        findings=findings.slice(pages[0].start, pages[0].size).to_dicts(),
+        revisions=[(each, register.hashes(each)) for each in revisions[pages[1].start :][: pages[1].size]],
+        verdicts={verdict.revision: verdict for _, verdict in verdicts(logged, key)},
+        pages=pages,
+        refusals=refusals.head(_REFUSALS_SHOWN).to_dicts(),
+        n_refused=refusals.height,
+        decisions=[each for each in reversed(logged) if each.decision.method_key == key][:_DECISIONS_SHOWN],
+        factors=(MAJOR_FACTORS, MINOR_FACTORS),
+    )
+
+
+def verdict(visit: Visit) -> str:
+    """The tick names the revision, so that neither a stale page nor a renewed one can pass for the one read."""
+    decide = {"approve": approval.approve, "reject": approval.reject}.get(visit.typed("verdict"))
+    if decide is None or (revision := number(visit.typed("revision"))) is None:
+        raise LabError("Tick that you have read the revision, then approve or reject it.")
+    logged = decide(visit.lab, visit.method()[0], reason=visit.typed("reason"), revision=revision, **visit.signed)
+    return visit.here(done=logged.number)

@@ -1,0 +1,78 @@
+"""A series with its charts and results, and a single result with its source row."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from starlette.exceptions import HTTPException
+from starlette.responses import Response
+
+from labmu.evaluation.figures import MethodFigures, Result, Series
+from labmu.reporting.overview import chapters
+from labmu.reporting.revision import Revision
+from labmu.review.pages.source_rows import excerpt
+from labmu.review.pages.visit import Visit, number
+
+_ROWS_AROUND = 3
+
+
+def show(visit: Visit) -> Response:
+    revision, figures = revision_asked(visit)
+    asked = tuple(visit.query.get(name) for name in ("analyte", "group", "range"))
+    for chapter in chapters(figures):
+        estimate = chapter.series.estimate
+        if (estimate.analyte, estimate.matrix_group, estimate.range) == asked:
+            results = sorted(_results(figures, chapter.series), key=lambda each: each[1].date, reverse=True)
+            results = list({result.result_id: (what, result) for what, result in results}.values())
+            page = visit.slice("page", len(results), 100)
+            return visit.show(
+                "series",
+                revision=revision,
+                figures=figures,
+                chapter=chapter,
+                results=results[page.start : page.start + page.size],
+                page=page,
+                latest=visit.records.exclusions(),
+            )
+    raise HTTPException(404, f"The current revision of {figures.method} has no such series.")
+
+
+def show_result(visit: Visit) -> Response:
+    """A result that has left the windows is looked for in earlier revisions."""
+    (key, name), result_id = visit.method(), visit.query.get("id", "")
+    context: dict[str, Any] = {"key": key, "method": name, "result_id": result_id, "latest": visit.records.exclusions()}
+    history = [each for each in visit.records.logged() if getattr(each.decision, "result_id", None) == result_id]
+    revisions = visit.records.register().revisions(key)
+    before = [each for each in revisions if history and each.manifest.decisions_logged < history[0].number]
+    for revision in [*revisions[:1], *before[:1]]:
+        figures = visit.records.figures(revision)
+        if result := next((each for each in _all_results(figures) if each.result_id == result_id), None):
+            row = excerpt(visit.lab, figures, revision.manifest.files_logged, result, _ROWS_AROUND)
+            return visit.show("result", result=result, excerpt=row, history=history, **context)
+    if not history:
+        raise HTTPException(404, f"The current revision of {name} lists no result {result_id!r}.")
+    return visit.show("result", result=None, history=history, **context)
+
+
+def revision_asked(visit: Visit) -> tuple[Revision, MethodFigures]:
+    """The current one, unless the address names another."""
+    (key, name), wanted = visit.method(), number(visit.query.get("revision"))
+    for revision in visit.records.register().revisions(key):
+        if wanted in (None, revision.number):
+            return revision, visit.records.figures(revision)
+    raise HTTPException(404, f"{name} has no such report.")
+
+
+def _results(figures: MethodFigures, series: Series) -> Iterator[tuple[str, Result]]:
+    kinds = {"pt": "PT", "crm": "CRM", "spike": "Spike"}
+    yield from ((control.material, result) for control in series.controls for result in control.results)
+    yield from (("Duplicates", pair) for pair in series.pairs)
+    yield from ((kinds[sample.source], result) for sample in series.bias_samples for result in sample.results)
+    yield from ((kinds.get(kind, kind.capitalize()), row) for kind, rows in series.unusable.items() for row in rows)
+    own = [blanks for blanks in figures.blanks if blanks.analyte == series.estimate.analyte]
+    yield from ((f"Blank, in {blanks.unit}", result) for blanks in own for result in blanks.results)
+
+
+def _all_results(figures: MethodFigures) -> Iterator[Result]:
+    yield from (result for series in figures.series for _, result in _results(figures, series))
+    yield from (result for blanks in figures.blanks for result in blanks.results)
+    yield from (result for flag in figures.flags for result in flag.results)

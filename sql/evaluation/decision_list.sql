@@ -2,7 +2,7 @@
 select
     number,
     action,
-    "by",
+    "by",  -- noqa: RF06
     reason,
     method,
     concerns,

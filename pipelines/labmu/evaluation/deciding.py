@@ -15,6 +15,7 @@ from labmu.evaluation import lookup
 from labmu.evaluation.published import Published, publish, published, published_results
 from labmu.lab import names
 from labmu.lab.columns import KINDS, MAJOR_FACTORS, MINOR_FACTORS
+from labmu.lab.dialect import Aliases
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.store import database, decided, lock
@@ -68,10 +69,11 @@ def event(
         raise LabError(f"{day} is no likely date for an event. Check the year.")
     known = _published(lab, via, on_wait)
     methods = dict(known.methods.select("method_key", "method").rows())
-    key = names.key(method)
+    aliases = recorded_settings(lab).lab.aliases
+    key = names.key(_meant(aliases, "methods", method))
     if key not in methods:
         raise LabError(f"There is no method {method!r}.{_nearest(method, list(methods.values()))}")
-    if analyte := names.tidy(analyte or "") or None:
+    if analyte := _meant(aliases, "analytes", analyte or "") or None:
         rows, _ = published_results(lab, (pl.col("method_key") == key) & (pl.col("kind") != "events"))
         analytes = {*known.estimates.filter(method_key=key)["analyte"], *rows.get_column("analyte", default=[])}
         if analyte not in analytes:
@@ -177,6 +179,11 @@ def _require_new(said: Event, earlier: Sequence[Logged]) -> None:
         same = isinstance(each.decision, Event) and each.decision.model_dump(include=set(what)) == what
         if same and f"{decided.LOG}, row {each.number}" not in withdrawn:
             raise LabError(f"That event is already declared: {_signature(each)}.")
+
+
+def _meant(aliases: Aliases, table: str, spelling: str) -> str:
+    match_on, meant = aliases.names(table)
+    return meant.get(match_on(spelling), names.tidy(spelling))
 
 
 def _text(reason: str) -> str:

@@ -16,7 +16,7 @@ _NUMBERS = ("value", "value_1", "value_2", "censored_at", "recovery_pct", "refer
 _PLACE = "source_file, source_row, source_place, file_id"
 
 
-def rows_sql(kind: Kind, where: str) -> str:
+def rows(db: Database, kind: Kind, where: str) -> pl.DataFrame:
     """`where` must keep or drop a method's day as a whole, or equal rows are miscounted.
 
     `equals` counts the rows whose ids differ from this one's by their occurrence only. `mark` is what else tells them
@@ -27,14 +27,15 @@ def rows_sql(kind: Kind, where: str) -> str:
     columns = ", ".join(f'"{name}"' if name in own else f'null::{to} as "{name}"' for name, to in types.items())
     details = ("nullif(date::time, '00:00')" if name == "time" else f'"{name}"' for name in identity.text_details(kind))
     mark = f"lower(concat_ws(', ', null, {', '.join([*details, 'null'])}))"
+    label = identity.label(kind) or "null::varchar"
     spelled = {"date": "date::date", "unit_key": "unit" if "unit" in own else "''"}
-    equal = ", ".join(spelled.get(name, f'"{name}"') for name in identity.id_traits(kind))
-    return f"""
-        select result_id, '{kind.name}' as kind, {columns}, {identity.label(kind) or "null::varchar"} as label, {_PLACE},
-            {mark} as mark, count(*) over (partition by {equal}) as equals,
-            count(*) over (partition by {equal}, {mark}) as alike
-        from {kind.name} where {where}
-    """
+    traits = ", ".join(spelled.get(name, f'"{name}"') for name in identity.id_traits(kind))
+    found = fetch(
+        db,
+        f"select result_id, '{kind.name}' as kind, {columns}, {label} as label, {_PLACE}, {mark} as mark, "
+        f"hash({traits}) as traits from {kind.name} where {where}",
+    )
+    return found.with_columns(equals=pl.len().over("traits"), alike=pl.len().over("traits", "mark")).drop("traits")
 
 
 def by_id(db: Database, result_ids: Collection[str]) -> dict[str, dict[str, Any]]:
@@ -42,8 +43,8 @@ def by_id(db: Database, result_ids: Collection[str]) -> dict[str, dict[str, Any]
     found = {}
     for kind in KINDS.values():
         if own := [each for each in result_ids if decided.kind_and_day(each)[0] == kind.name]:
-            rows = fetch(db, rows_sql(kind, on_days_of(own) if "date" in kind.names else "true"))
-            found |= {row["result_id"]: row for row in rows.filter(pl.col("result_id").is_in(own)).to_dicts()}
+            near = rows(db, kind, on_days_of(own) if "date" in kind.names else "true")
+            found |= {row["result_id"]: row for row in near.filter(pl.col("result_id").is_in(own)).to_dicts()}
     return found
 
 

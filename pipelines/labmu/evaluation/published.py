@@ -101,12 +101,12 @@ def _publish_results(db: Database, lab: Lab, stamp: str) -> None:
     parts, whole = [], True
     for kind in KINDS.values():
         if "date" not in kind.names or fetch(db, f"select count(*) from {kind.name}").item() <= ROWS_PUBLISHED:
-            parts.append(fetch(db, lookup.rows_sql(kind, "true")))
+            parts.append(lookup.rows(db, kind, "true"))
             continue
         dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows from {kind.name} group by all")
         db.register("days", frame(db, "evaluation/published_days", {"budget": ROWS_PUBLISHED}, dated=dated).to_arrow())
         kept = f"exists (from days where days.method_key = {kind.name}.method_key and day = date::date)"
-        parts.append(fetch(db, lookup.rows_sql(kind, kept)))
+        parts.append(lookup.rows(db, kind, kept))
         db.unregister("days")
         whole = False
     atomic.write(path, _parquet(pl.concat(parts), {"stamp": stamp, "whole": str(whole)}))

@@ -29,6 +29,8 @@ def digest(figures: MethodFigures) -> str:
         exclude_defaults=True,
         exclude={"as_of": True, "sources": True, "refusals": True, "series": {"__all__": {"estimate": {"as_of"}}}},
     )
+    for flag in content["flags"]:
+        flag.pop("results", None)  # they follow from the flag, and reports of earlier releases lack them
     refusals = [refusal.model_dump() for refusal in figures.refusals]
     return hashlib.sha256(json.dumps([_essence(content), refusals], sort_keys=True).encode()).hexdigest()
 
@@ -74,6 +76,7 @@ def _parts(figures: MethodFigures) -> dict[str, set[str]]:
         "PT or spike results": [(each.label, each.date, each.value, each.reference, each.u_cref) for each in samples],
         "blanks": [(each.analyte, point.date, point.value) for each in figures.blanks for point in each.chart],
         "events": [event.model_dump() for event in figures.events],
+        "exclusions": [(each.result_id, each.exclusion.number, each.doubt) for each in figures.exclusions],
         "findings": [flag.flag_id for flag in figures.flags],
         "refused input": [refusal.model_dump() for refusal in figures.refusals],
         "settings": [figures.settings],

@@ -31,7 +31,7 @@ class Exclusion(_Decision):
     result_id: str
     result: str = ""  # in words, so that the log can be read by itself
     place: str = ""  # its file and row at the time
-    # How it stood among the equal results of its day: see evaluation.lookup.rows_sql.
+    # How it stood among the equal results of its day: see evaluation.lookup.rows.
     mark: str | None = None
     equals: int = 1
     alike: int = 1

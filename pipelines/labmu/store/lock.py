@@ -30,7 +30,7 @@ def held(lab: Lab, on_wait: Callable[[], None] | None = None) -> Iterator[None]:
         lock.release()
 
 
-class _Busy(Exception):
+class _BusyError(Exception):
     pass
 
 
@@ -39,13 +39,13 @@ def held_if_free(lab: Lab) -> Iterator[bool]:
     """Never waits: says whether the lab is now held."""
 
     def give_up() -> None:
-        raise _Busy
+        raise _BusyError
 
     with ExitStack() as stack:
         try:
             stack.enter_context(held(lab, give_up))
             free = True
-        except _Busy:
+        except _BusyError:
             free = False
         yield free
 

@@ -22,14 +22,14 @@ def create_views(db: Database, logged: Sequence[Logged] = ()) -> None:
         db.execute(f'create or replace temporary view "{name}" as {text}')
 
 
-def has_id(kind: Kind, result_ids: Collection[str], id_sql: str = "result_id") -> str:
+def _has_id(kind: Kind, result_ids: Collection[str]) -> str:
     """SQL that tells whether a row is one of these. An id names its day, so only rows of those days are hashed."""
     own = [each for each in result_ids if decided.kind_and_day(each)[0] == kind.name]  # nothing else enters the SQL
     if not own:
         return "false"
-    if "date" in kind.names:
-        id_sql = f"case when {on_days_of(own)} then {id_sql} end"
-    return f"coalesce(({id_sql}) in ({', '.join(map(repr, sorted(own)))}), false)"
+    # Not `in`: DuckDB makes a join of a long list, and keeps that even in queries that never ask for its answer.
+    listed = f"try_cast({result_id_sql(kind)} as enum ({', '.join(map(repr, sorted(own)))})) is not null"
+    return f"case when {on_days_of(own)} then {listed} else false end" if "date" in kind.names else listed
 
 
 def on_days_of(result_ids: Collection[str]) -> str:
@@ -46,7 +46,7 @@ def _live_rows(kind: Kind, excluded: Collection[str]) -> str:
         path = f"coalesce({path}, '{decided.LOG}')"
     return f"""
         select {columns}, stored.file_id, stored.ordinal, {path} as source_file,
-            {result_id_sql(kind)} as result_id, {has_id(kind, excluded, result_id_sql(kind))} as excluded
+            {result_id_sql(kind)} as result_id, {_has_id(kind, excluded)} as excluded
         from {rows} as stored
         left join (select file_id, any_value(source_file) as source_file from file_versions group by file_id) as paths
             on stored.file_id = paths.file_id

@@ -34,8 +34,6 @@ class Excluded(Figure):
     source_file: str | None = None
     source_row: int | None = None
     source_place: str | None = None
-    run: int | None = None  # of a control's result that counts: 1 is the window's oldest
-    stated: dict[str, float] = {}  # the other numbers of a PT or spike row, by column
 
 
 class Result(Figure):
@@ -53,3 +51,5 @@ class Result(Figure):
     source_file: str
     source_row: int
     source_place: str | None = None
+    run: int | None = None  # of a control's result that counts: 1 is the window's oldest
+    stated: dict[str, float] = {}  # the other numbers of a PT or spike row, by column

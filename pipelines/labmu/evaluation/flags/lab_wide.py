@@ -32,7 +32,7 @@ LAPSED = Rule(
     "decision-lapsed",
     "Decision that has lost its object",
     "ours",
-    "If it still applies, make it again. End the old exclusion with `labmu include`, an old event with `labmu exclude`.",
+    "If it still applies, make it again. End the old exclusion with `labmu include`, or event with `labmu exclude`.",
     standing=True,
 )
 RULES = (

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -91,7 +92,7 @@ def test_a_row_of_every_kind_can_be_excluded_while_a_run_holds_the_lab(lab, ids)
     assert figures.series[0].estimate.u_expanded == pytest.approx(EXPECTED_U)
     assert (figures.blanks[0].n_excluded, figures.blanks[0].s) == (1, pytest.approx(statistics.stdev(BLANKS[:-1])))
     assert figures.events == []
-    assert not [flag for flag in figures.flags if flag.kind in ("outlier", "blank", "pt")]
+    assert not [flag for flag in figures.flags if flag.kind in ("outlier", "blank", "pt", "data")]
     assert [(each.result_id, each.source_file, each.source_row) for each in figures.exclusions] == [
         (each[-1], f"inbox/{kind}/{kind}.csv", len(each) + 1) for kind, each in ids.items()
     ]
@@ -131,6 +132,12 @@ def test_the_command_tells_u_before_and_after_and_an_export_sees_it_at_once(lab,
     assert command("export", lab.root, "estimates") == 0
     assert f"{EXPECTED_U:.8f}"[:-1] in capsys.readouterr().out
     assert not lab.reports.exists()
+
+
+def test_a_finding_that_a_decision_raised_can_be_acknowledged_before_the_next_run(original, lab):
+    deciding.event(lab, "Lead", date(2025, 3, 10), "standard", "QA", "new lot")
+    [finding] = (row for row in replace(original[0], lab=lab).table("findings") if row["rule"] == "declared")
+    assert deciding.acknowledge(lab, finding["finding_id"], "QA", "").decision.method_key == "lead"
 
 
 def test_an_acknowledged_finding_leaves_the_lists_and_changes_no_report(original, lab):
@@ -211,7 +218,7 @@ def test_a_large_lab_publishes_its_newest_and_its_flagged_results(lab, ids, monk
     deciding.exclusion(lab, ids["qc"][-3], "QA", "spilt", via="page")
     with pytest.raises(LabError, match="labmu exclude"):
         deciding.exclusion(lab, ids["qc"][-4], "QA", "spilt", via="page")
-    assert deciding.exclusion(lab, ids["qc"][-4], "QA", "spilt").number == 2
+    assert deciding.exclusion(lab, ids["qc"][-4], "QA", "spilt").number == 3
 
 
 APPEND = """

@@ -39,8 +39,10 @@ app = typer.Typer(
 )
 for command in (demo.demo, init.init, check.check, run.run, backfill.backfill, export.export, serve.serve):
     app.command()(command)
-for command in (decide.exclude, decide.include, decide.event, decide.acknowledge):
-    app.command()(command)
+app.command()(decide.exclude)
+app.command()(decide.include)
+app.command()(decide.event)
+app.command()(decide.acknowledge)
 app.command()(workbook.workbook)
 app.command()(approve.approve)
 app.command()(approve.reject)

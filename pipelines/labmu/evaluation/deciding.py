@@ -13,6 +13,7 @@ import polars as pl
 
 from labmu.evaluation import lookup
 from labmu.evaluation.published import Published, publish, published, published_results
+from labmu.evaluation.tables import table
 from labmu.lab import names
 from labmu.lab.columns import KINDS, MAJOR_FACTORS, MINOR_FACTORS
 from labmu.lab.dialect import Aliases
@@ -20,7 +21,6 @@ from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.store import database, decided, lock
 from labmu.store.decisions import Acknowledgement, Event, Exclusion, Logged, decide, decisions
-from labmu.store.queries import fetch
 from labmu.store.record import recorded_settings
 
 Via = Literal["command", "page", "account"]
@@ -95,9 +95,10 @@ def acknowledge(
     """`flag_ids` are the flags that the person saw: any that the finding has gained since stay open."""
     finding_id, known = finding_id.strip().lower(), _published(lab, via, on_wait)
     found, flags = (rows.filter(finding_id=finding_id) for rows in (known.findings, known.flags))
-    if found.is_empty() and via == "command" and lab.database.is_file():  # it may concern earlier evidence
+    if found.is_empty() and via == "command" and lab.database.is_file():  # of earlier evidence, or new since the run
         with lock.held(lab, on_wait), database.connect(lab, read_only=True) as db:
-            found, flags = (fetch(db, f"from {t} where finding_id = ?", [finding_id]) for t in ("findings", "flags"))
+            settings = recorded_settings(lab)
+            found, flags = (table(db, settings, name).filter(finding_id=finding_id) for name in ("findings", "flags"))
     if found.is_empty():
         raise LabError(f"There is no finding {finding_id!r} as of {known.as_of}. The table `findings` lists them.")
     covered = [each for each in flags["flag_id"] if flag_ids is None or each in flag_ids]
@@ -108,7 +109,7 @@ def acknowledge(
         by=names.tidy(by),
         reason=_text(reason),
         via=via,
-        method_key=row["method_key"] or None,
+        method_key=names.key(row["method"] or "") or None,
         method=row["method"],
         finding_id=finding_id,
         flag_ids=covered,
@@ -181,8 +182,8 @@ def _require_new(said: Event, earlier: Sequence[Logged]) -> None:
             raise LabError(f"That event is already declared: {_signature(each)}.")
 
 
-def _meant(aliases: Aliases, table: str, spelling: str) -> str:
-    match_on, meant = aliases.names(table)
+def _meant(aliases: Aliases, named: str, spelling: str) -> str:
+    match_on, meant = aliases.names(named)
     return meant.get(match_on(spelling), names.tidy(spelling))
 
 

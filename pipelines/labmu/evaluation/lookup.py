@@ -13,6 +13,7 @@ from labmu.store.views import on_days_of
 
 _TEXTS = ("method_key", "method", "analyte", "material", "material_key", "factor", "qualifier", "unit")
 _NUMBERS = ("value", "value_1", "value_2", "censored_at", "recovery_pct", "reference_value")
+_TARGETS = ("target_sd", "target_sd_pct")
 _PLACE = "source_file, source_row, source_place, file_id"
 
 
@@ -23,7 +24,7 @@ def rows(db: Database, kind: Kind, where: str) -> pl.DataFrame:
     apart, and `alike` counts those that not even it does.
     """
     own = row_schema(kind)
-    types = dict.fromkeys(_TEXTS, "varchar") | dict.fromkeys(_NUMBERS, "double") | {"date": "timestamp"}
+    types = dict.fromkeys(_TEXTS, "varchar") | dict.fromkeys(_NUMBERS + _TARGETS, "double") | {"date": "timestamp"}
     columns = ", ".join(f'"{name}"' if name in own else f'null::{to} as "{name}"' for name, to in types.items())
     details = ("nullif(date::time, '00:00')" if name == "time" else f'"{name}"' for name in identity.text_details(kind))
     mark = f"lower(concat_ws(', ', null, {', '.join([*details, 'null'])}))"
@@ -40,7 +41,7 @@ def rows(db: Database, kind: Kind, where: str) -> pl.DataFrame:
 
 def by_id(db: Database, result_ids: Collection[str]) -> dict[str, dict[str, Any]]:
     """Those of them that are stored and count."""
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     for kind in KINDS.values():
         if own := [each for each in result_ids if decided.kind_and_day(each)[0] == kind.name]:
             near = rows(db, kind, on_days_of(own) if "date" in kind.names else "true")
@@ -63,6 +64,10 @@ def _stated(row: Mapping[str, Any]) -> str:
     ]
     if not numbers and row["recovery_pct"] is not None:
         return f"recovery {row['recovery_pct']:.10g} %"
+    if not numbers and row["target_sd_pct"] is not None:
+        return f"target s {row['target_sd_pct']:.10g} %"
+    if not numbers and row["target_sd"] is not None:
+        numbers.append(f"target s {row['target_sd']:.10g}")
     if row["qualifier"]:
         numbers.append(row["qualifier"] + ("" if row["censored_at"] is None else f"{row['censored_at']:.10g}"))
     return f"{' and '.join(numbers)} {row['unit'] or ''}".strip() if numbers else "no value"

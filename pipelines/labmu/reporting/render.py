@@ -42,7 +42,7 @@ def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature
 
     def cite(row: Result | Event | Excluded) -> str:
         place = f" {row.source_place}" if not isinstance(row, Event) and row.source_place else ""
-        return f"{references.get(row.source_file, row.source_file)}{place}:{row.source_row}"
+        return f"{references.get(row.source_file or '', row.source_file)}{place}:{row.source_row}"
 
     return render_page(
         "report/report.html",

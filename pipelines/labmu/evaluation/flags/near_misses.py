@@ -61,7 +61,8 @@ def control_names(evaluation: Evaluation) -> pl.DataFrame:
     evidence = evaluation.evidence
     first = evidence.rows["qc"].group_by("control_id").agg(pl.min("day"))
     controls = evidence.controls.join(first, on="control_id").sort("day", "control_id")
-    unclaimed = evidence.materials.join(evidence.certificates, on=["file_id", "ordinal"], how="anti")
+    stated = evidence.materials.filter(~pl.col("excluded"))
+    unclaimed = stated.join(evidence.certificates, on=["file_id", "ordinal"], how="anti")
     certified = set(evidence.certificates["control_id"])
     materials, analytes = defaultdict(set), defaultdict(set)
     earlier: defaultdict[int, set[str]] = defaultdict(set)

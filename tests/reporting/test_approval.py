@@ -24,6 +24,7 @@ from labmu.reporting.register import Register
 from labmu.reporting.standing import reservations
 from labmu.store import database, lock
 from labmu.store.decisions import decisions
+from labmu.store.queries import frame
 
 DAY, QA = "2025-03-31", "QA <manager>"
 
@@ -209,6 +210,8 @@ def test_reapproval_from_its_causes_to_its_end(lab):
     assert due(evaluated) == {"Pb": (4.9, "major factor; material move"), "Zn": (None, "new series")}
     assert queued() == ["reapprove-factor", "reapprove-moved", "reapprove-new"]
     assert "Re-approval due" in text(lab.reports / "index.html")
+    with lock.held(lab), database.connect(lab) as db:
+        assert "Re-approval due: U has moved" in frame(db, "reporting/findings_to_mail")["title"]
     assert "Approved U" in text(current(lab).html)
     assert current(lab).manifest.imprint.approved.declared[0].u_reported == 4.9
 

@@ -212,3 +212,17 @@ def test_a_backfill_assembles_only_what_it_may_change_and_a_refusal_revises_no_p
     # Another method's certificate changes no figure, but only assembling them can tell.
     write(lab, materials=[{"material": "Other", "analyte": "Zn", "unit": "mg/L", "reference_value": 5}])
     assert (backfill(lab, "2025-03-10").reports, assembled) == ([], [10, 8, 10])
+
+
+def test_a_corrected_pair_and_spike(lab):
+    def measured(second, found):
+        pairs = [PB | {"date": "2025-03-02", "value_1": 99, "value_2": second}]
+        spikes = [PB | {"date": "2025-03-03", "value": found, "added": 10, "native_value": 5}]
+        return write(lab, settings=SETTINGS.replace("pt", "spike"), duplicates=pairs, spikes=spikes)
+
+    def by_spike(second, bias):
+        s_r = 100 * (second - 99) / fmean([99, second]) / 2**0.5
+        return (u(biases=[bias], u_cref=0) ** 2 + 4 * s_r**2) ** 0.5
+
+    night(measured(101, 15.5), "2025-03-09")
+    assert steps(night(measured(103, 15.2))) == pytest.approx({"corrections": by_spike(103, 2) - by_spike(101, 5)})

@@ -94,8 +94,8 @@ def as_text(planned: Plan) -> Iterator[str]:
         yield f"It would refuse {counted(planned.refused, 'row or file', 'rows or files')}; `labmu check` tells why."
     yield f"It would issue {counted(len(planned.reports), 'report')} and leave {planned.unchanged} unchanged."
     for each in planned.reports:
-        replaces = f", in place of revision {each.previous}" if each.previous else ""
-        yield from ("", f"As of {each.as_of}: revision {each.revision}{replaces}. {' '.join(each.changes)}".rstrip())
+        beside = f", compared with revision {each.previous}" if each.previous else ""
+        yield from ("", f"As of {each.as_of}: revision {each.revision}{beside}. {' '.join(each.changes)}".rstrip())
         yield from (f"  It would supersede {move_wording.superseded(old)}." for old in each.supersedes_approved)
         if each.since_approval:
             yield from (f"  {line}" for line in move_wording.as_text(each.since_approval, _SERIES_TOLD))

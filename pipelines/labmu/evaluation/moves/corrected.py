@@ -74,5 +74,5 @@ def _correction(kind: str, old: Row, new: Row, as_shown: Row) -> Correction:
 def described(kind: str, row: Row, with_value: bool = True) -> str:
     what = row.get("material") or {"pt": "PT", "spikes": "spike"}.get(kind, "pair")
     values = " / ".join(number(row[name]) for name in _VALUES if row.get(name) is not None)
-    words = [what, row.get(LABELS[kind]), f"{row['date']:%Y-%m-%d}", with_value and values and f"({values})"]
+    words = [what, row.get(LABELS[kind]), f"{row['date']:%Y-%m-%d}", f"({values})" if with_value and values else None]
     return f"{row['analyte']}, {' '.join(filter(None, words))}"

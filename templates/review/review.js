@@ -8,6 +8,7 @@
   let leaving = false;
 
   const edited = (field) => {
+    if (field.form && "returned" in field.form.dataset) return true;  // it came back with an error
     if (field.type === "checkbox") return field.checked !== field.defaultChecked;
     if (field.options) return field.selectedIndex !== Math.max(0, [...field.options].findIndex((o) => o.defaultSelected));
     return field.value !== field.defaultValue;
@@ -24,6 +25,7 @@
     const inside = main.contains(active) && active !== main;
     const same = twin(active) || [...fresh.querySelectorAll("a, button, summary")].find((n) => n.outerHTML === active.outerHTML);
     const caret = [active.selectionStart, active.selectionEnd];
+    fresh.prepend(...main.querySelectorAll("#error"));
     main.replaceChildren(...fresh.childNodes);
     if (inside) (same || main).focus({ preventScroll: true });
     if (inside && same && typeof caret[0] === "number") same.setSelectionRange(...caret);

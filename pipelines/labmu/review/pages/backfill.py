@@ -15,7 +15,7 @@ from labmu.store.decisions import Request, decide
 
 def show(visit: Visit) -> Response:
     job = _job(visit, visit.query.get("from", ""), visit.query.get("to", ""))
-    outcome, waiting = visit.worker.outcome(job), job in visit.worker.pending()
+    waiting, outcome = job in visit.worker.pending(), visit.worker.outcome(job)
     return visit.show(
         "backfill",
         method=visit.method()[1],

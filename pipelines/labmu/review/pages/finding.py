@@ -1,5 +1,7 @@
 """A finding: its chart, numbers and source rows, what can be decided on it, and the way to the next."""
 
+import csv
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -14,17 +16,9 @@ from labmu.review.pages.source_rows import excerpt
 from labmu.review.pages.visit import Visit, url
 from labmu.store.decisions import Logged
 
-_FLAGS_CHARTED, _ROWS_QUOTED = 4, 12
+_CHARTS, _ROWS_QUOTED = 3, 60
 _LARGEST_QUOTED = 100_000  # rows; a longer file is opened only on request
-_SUGGESTED = {  # the factor to declare; a change in the numbers does not say what caused it
-    "new-instrument": "instrument",
-    "new-standard-lot": "standard",
-    "standard-too-old": "standard",
-    "new-operator": "staff",
-    "new-matrix": "matrix",
-    "mean-changed": "",
-    "spread-changed": "",
-}
+_FACTORS = {"standard-too-old": "standard", "new-operator": "staff", "new-matrix": "matrix"}
 
 
 def show(visit: Visit) -> Response:
@@ -35,7 +29,6 @@ def show(visit: Visit) -> Response:
         return visit.show("gone", 404, onward=_next(visit))
     finding, still_open = found[0], queue.filter("open")["finding_id"].to_list()
     flags = visit.records.published().flags.filter(finding_id=finding_id).to_dicts()
-    analytes = {flag["analyte"] for flag in flags}
     return visit.show(
         "finding",
         finding=finding,
@@ -43,10 +36,19 @@ def show(visit: Visit) -> Response:
         place=(still_open.index(finding_id) + 1 if finding["open"] else None, len(still_open)),
         onward=_next(visit),
         factors=(MAJOR_FACTORS, MINOR_FACTORS),
-        suggested=_SUGGESTED.get(finding["rule"]),
-        analyte=finding["analyte"] if len(analytes) == 1 and finding["kind"] == "change" else None,
+        suggested=suggested_event(finding),
         **_evidence(visit, finding),
     )
+
+
+def suggested_event(finding: dict[str, Any]) -> dict[str, Any] | None:
+    """The event whose row the message ends with, or else the one that its rule points to."""
+    if row := re.search(r"(?:declare it:|row would be) (\d{4}-\d\d-\d\d,.*)$", finding["message"]):
+        cells = next(csv.reader([row[1]]))
+        if len(cells) >= 4 and cells[3] in MAJOR_FACTORS + MINOR_FACTORS:
+            return {"date": cells[0], "analyte": cells[2], "factor": cells[3]}
+    factor = _FACTORS.get(finding["rule"])
+    return {"date": finding["date"], "analyte": "", "factor": factor} if factor else None
 
 
 def _evidence(visit: Visit, finding: dict[str, Any]) -> dict[str, Any]:
@@ -55,12 +57,14 @@ def _evidence(visit: Visit, finding: dict[str, Any]) -> dict[str, Any]:
         return {"pictures": [], "results": [], "excerpts": {}, "series": [], "owners": {}, "latest": {}}
     figures = visit.records.figures(revision)
     flags = [flag for flag in figures.flags if flag.finding_id == finding["finding_id"] and flag.current]
-    drawn = {each.caption: each for flag in flags[:_FLAGS_CHARTED][::-1] for each in pictures(figures, flag)}
+    flags.sort(key=lambda flag: flag.message != finding["message"])  # first the one that speaks for the finding
+    leading = [flag for n, flag in enumerate(flags) if all(flag.analyte != other.analyte for other in flags[:n])]
+    drawn = [picture for flag in leading[:_CHARTS] for picture in pictures(figures, flag)]
     results = list({result.result_id: result for flag in flags for result in flag.results}.values())
     short = {source.path for source in figures.sources if source.read <= _LARGEST_QUOTED}
     quoted = [result for result in results[:_ROWS_QUOTED] if result.source_file in short]
     return {
-        "pictures": list(drawn.values())[::-1][:_FLAGS_CHARTED],
+        "pictures": drawn[: _CHARTS + 1],
         "results": results,
         "owners": {result.result_id: flag for flag in flags for result in flag.results},
         "excerpts": {r.result_id: excerpt(visit.lab, figures, revision.manifest.files_logged, r) for r in quoted},
@@ -94,7 +98,7 @@ def _acknowledge(visit: Visit) -> str:
 def _exclude(visit: Visit) -> str:
     """While some of its results still count, the finding is not settled."""
     logged = forms.exclude_ticked(visit)
-    settled = visit.typed("do") == "exclude" and visit.typed("counting") == str(len(visit.form.getlist("result")))
+    settled = visit.typed("do") == "exclude" and set(visit.typed("all").split()) <= set(forms.chosen(visit))
     return _next(visit, logged) if settled else visit.here(done=logged.number)
 
 

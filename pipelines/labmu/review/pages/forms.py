@@ -10,10 +10,15 @@ def exclude(visit: Visit) -> str:
     return visit.here(done=exclude_ticked(visit).number)
 
 
+def chosen(visit: Visit) -> list[str]:
+    ticked = visit.typed("all").split() if visit.typed("scope") == "all" else visit.form.getlist("result")
+    return list(dict.fromkeys(map(str, ticked)))
+
+
 def exclude_ticked(visit: Visit) -> Logged:
     """Or restore. A result that somebody else has just dealt with does not hold up the others."""
     action, latest = visit.typed("do"), visit.records.exclusions()
-    ticked = list(dict.fromkeys(map(str, visit.form.getlist("result"))))
+    ticked = chosen(visit)
     if not ticked:
         raise LabError(f"Tick the results to {'restore' if action == 'include' else 'exclude'}.")
     wanted = [each for each in ticked if each not in latest or latest[each].decision.action != action] or ticked[:1]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from labmu.evaluation.figures import Flag, MethodFigures, Series
 from labmu.reporting import blank_and_pt_charts, charts
-from labmu.reporting.geometry import Plot
+from labmu.reporting.geometry import Plot, dots
 from labmu.reporting.wording import scale, series_name
 
 
@@ -44,8 +44,10 @@ def _of_series(figures: MethodFigures, series: Series, flag: Flag) -> Iterator[t
                     _ring(plot, index, max(score.z or 0.0, score.zeta or 0.0, key=abs))
         yield f"PT scores of {series_name(series)}: z as a dot, ζ as a square", plot
         return
-    whole_series = flag.material is None and flag.kind not in ("major_factor", "minor_factor")
-    if whole_series:
+    if any(result.value_2 is not None for result in flag.results):
+        yield f"Duplicates of {series_name(series)}: first less second, in {series.estimate.unit}", _pairs(series, flag)
+        return
+    if flag.kind == "estimate" or (flag.material is None and flag.kind not in ("major_factor", "minor_factor")):
         yield f"U of {series_name(series)} over time, in {scale(series)}", charts.history_chart(series, events)
         yield f"Bias of {series_name(series)}, in {scale(series)}", charts.bias_chart(series)
         return
@@ -56,6 +58,23 @@ def _of_series(figures: MethodFigures, series: Series, flag: Flag) -> Iterator[t
             for index, run in raised or that_day:
                 _ring(plot, index, run.mean)
             yield f"{flag.analyte} in {control.material}: run means in {control.unit}", plot
+
+
+def _pairs(series: Series, flag: Flag) -> Plot | None:
+    """The window's pairs, if the flagged one belongs to this series."""
+    own = {result.result_id for result in flag.results}
+    known = sorted(series.pairs, key=lambda pair: pair.date)
+    pairs = [(p, p.value - p.value_2) for p in known if p.value is not None and p.value_2 is not None]
+    if own.isdisjoint(pair.result_id for pair, _ in pairs):
+        return None
+    plot = Plot.framing([0.0, *(gap for _, gap in pairs)], (-0.5, len(pairs) - 0.5), charts.HALF, 136)
+    plot.draw("centre", plot.level(0))
+    for index, (pair, gap) in enumerate(pairs):
+        plot.draw("point", dots([plot.at(index, gap)]))
+        if pair.result_id in own:
+            _ring(plot, index, gap)
+    plot.label_below((n, str(pairs[n][0].date.date())) for n in {0, len(pairs) // 2, len(pairs) - 1})
+    return plot
 
 
 def _ring(plot: Plot, position: float, value: float) -> None:

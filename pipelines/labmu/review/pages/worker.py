@@ -84,10 +84,6 @@ class Worker:
                 if job.kind == "backfill" or not (last_good and last_good > outcome.time)
             }
 
-    def wait(self) -> None:
-        while thread := self._thread:
-            thread.join()
-
     def _shows(self, logged: Logged, job: Job) -> bool:
         register = self._records.register()
         current = register.in_force(job.method_key or "") if job.kind == "update" else None

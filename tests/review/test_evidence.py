@@ -1,7 +1,7 @@
 """What a finding's page quotes and suggests."""
 
 import io
-from datetime import datetime
+from datetime import date, datetime, timedelta
 from types import SimpleNamespace
 
 import openpyxl
@@ -12,6 +12,7 @@ from labmu.lab.folder import Lab
 from labmu.review.pages.finding import suggested_event
 from labmu.review.pages.source_rows import excerpt
 from labmu.store import record
+from labs import evaluated, write_lab
 
 
 def quoted(root, content, row, place=None, sha256=None):
@@ -42,7 +43,25 @@ def test_a_lost_archive_is_told(tmp_path):
     assert "missing or damaged" in quoted(tmp_path, b"", 2, sha256="0" * 64).fault
 
 
-@pytest.mark.parametrize("lead", ["Event that would declare it:", "The event's row would be"])
-def test_the_event_that_a_message_spells_out_is_suggested(lead):
-    finding = {"rule": "any", "message": f'It fell. {lead} 2025-03-04,"P B,E","2,3-TCDD",standard'}
-    assert suggested_event(finding) == {"date": "2025-03-04", "analyte": "2,3-TCDD", "factor": "standard"}
+@pytest.mark.parametrize("rule", ["new-standard-lot", "mean-changed"])
+def test_the_event_that_a_finding_spells_out_is_suggested(new_lot, rule):
+    flag = next(each for each in new_lot if each["rule"] == rule)
+    suggested = suggested_event(flag)
+    assert (suggested["date"], suggested["factor"]) == ("2025-02-10", "standard")
+    assert suggested["analyte"] in ("", "2,3-TCDD")
+
+
+@pytest.fixture(scope="module")
+def new_lot(tmp_path_factory):
+    """The flags of a control that jumps with a new lot on its 41st day."""
+    common = {"method": "P B,E", "analyte": "2,3-TCDD", "material": "QC1", "unit": "µg/L"}
+    qc = [
+        {
+            "date": date(2025, 1, 1) + timedelta(n),
+            "value": 99 + 2 * (n % 2) + 8 * (n >= 40),
+            "standard_lot": "AB"[n >= 40],
+        }
+        | common
+        for n in range(60)
+    ]
+    return evaluated(write_lab(tmp_path_factory.mktemp("lot"), qc=qc), "2025-03-01").table("flags")

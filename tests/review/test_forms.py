@@ -142,6 +142,16 @@ def test_two_reviewers_and_a_run_lose_no_decision(lab, monkeypatch):
     assert {each.result_id for each in figures.exclusions} == set(ids)
 
 
+def test_several_results_are_excluded_at_once_though_one_already_is(lab):
+    client = visitor(lab)
+    series = pages(client)[2]
+    ids = re.findall(r'name="result" value="(qc-[^"]+)"', series.text)[:3]
+    send(client, series, "exclude", by="OP1", reason="Drift", result=ids[0])
+    done = send(client, series, "exclude", by="OP2", reason="Drift", all=" ".join(ids), scope="all")
+    assert "and 1\u00a0other result" in done.text
+    assert [each.decision.result_id for each in decisions(lab)] == ids
+
+
 def test_a_failed_update_is_shown_and_picked_up_after_a_restart(lab, ran, monkeypatch):
     def fail(lab, job):
         raise LabError("The disk is full.")

@@ -14,10 +14,10 @@ from labmu.review.pages import forms
 from labmu.review.pages.pictures import pictures
 from labmu.review.pages.source_rows import excerpt
 from labmu.review.pages.visit import Visit, url
-from labmu.store.decisions import Logged
 
 _CHARTS, _ROWS_QUOTED = 3, 60
 _LARGEST_QUOTED = 100_000  # rows; a longer file is opened only on request
+_EVENT_ROW = re.compile(r"(?:declare it|row would be \(([a-z,]+)\)): (\d{4}-\d\d-\d\d,.*)$")
 _FACTORS = {"standard-too-old": "standard", "new-operator": "staff", "new-matrix": "matrix"}
 
 
@@ -43,10 +43,10 @@ def show(visit: Visit) -> Response:
 
 def suggested_event(finding: dict[str, Any]) -> dict[str, Any] | None:
     """The event whose row the message ends with, or else the one that its rule points to."""
-    if row := re.search(r"(?:declare it:|row would be) (\d{4}-\d\d-\d\d,.*)$", finding["message"]):
-        cells = next(csv.reader([row[1]]))
-        if len(cells) >= 4 and cells[3] in MAJOR_FACTORS + MINOR_FACTORS:
-            return {"date": cells[0], "analyte": cells[2], "factor": cells[3]}
+    if row := _EVENT_ROW.search(finding["message"]):
+        columns = (row[1] or "date,method,analyte,factor").split(",")
+        cells = dict(zip(columns, next(csv.reader([row[2]])), strict=False))
+        return {name: cells.get(name, "") for name in ("date", "analyte", "factor")}
     factor = _FACTORS.get(finding["rule"])
     return {"date": finding["date"], "analyte": "", "factor": factor} if factor else None
 
@@ -77,34 +77,33 @@ def _queue(visit: Visit) -> pl.DataFrame:
     return visit.records.findings(visit.query.get("method"))
 
 
-def _next(visit: Visit, done: Logged | None = None) -> str:
+def _next(visit: Visit, done: int | str | None = None) -> str:
     """The next open finding of the list that the visitor came from; after the last, that list."""
-    queue, method, number = _queue(visit), visit.query.get("method"), done and done.number
+    queue, method = _queue(visit), visit.query.get("method")
     this = (queue["finding_id"] == visit.query.get("id", "")).arg_true()
     later = queue[this[0] + 1 if len(this) else 0 :].filter("open")
     if later.height:
-        return url("/finding", id=later["finding_id"][0], method=method, done=number)
-    return url("/method" if method else "/", method=method, done=number)
+        return url("/finding", id=later["finding_id"][0], method=method, done=done)
+    return url("/method" if method else "/", method=method, done=done)
 
 
 def _acknowledge(visit: Visit) -> str:
     shown = visit.typed("flags").split()
     finding_id = visit.query.get("id", "")
-    return _next(
-        visit, deciding.acknowledge(visit.lab, finding_id, reason=visit.typed("reason"), flag_ids=shown, **visit.signed)
-    )
+    logged = deciding.acknowledge(visit.lab, finding_id, reason=visit.typed("reason"), flag_ids=shown, **visit.signed)
+    return _next(visit, logged.number)
 
 
 def _exclude(visit: Visit) -> str:
     """While some of its results still count, the finding is not settled."""
-    logged = forms.exclude_ticked(visit)
+    done = forms.exclude_ticked(visit)
     settled = visit.typed("do") == "exclude" and set(visit.typed("all").split()) <= set(forms.chosen(visit))
-    return _next(visit, logged) if settled else visit.here(done=logged.number)
+    return _next(visit, done) if settled else visit.here(done=done)
 
 
 ACTIONS: dict[str, Callable[[Visit], str]] = {
     "acknowledge": _acknowledge,
     "exclude": _exclude,
     "include": _exclude,
-    "event": lambda visit: _next(visit, forms.declare(visit)),
+    "event": lambda visit: _next(visit, forms.declare(visit).number),
 }

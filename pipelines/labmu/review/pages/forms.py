@@ -7,7 +7,7 @@ from labmu.store.decisions import Logged
 
 
 def exclude(visit: Visit) -> str:
-    return visit.here(done=exclude_ticked(visit).number)
+    return visit.here(done=exclude_ticked(visit))
 
 
 def chosen(visit: Visit) -> list[str]:
@@ -15,8 +15,8 @@ def chosen(visit: Visit) -> list[str]:
     return list(dict.fromkeys(map(str, ticked)))
 
 
-def exclude_ticked(visit: Visit) -> Logged:
-    """Or restore. A result that somebody else has just dealt with does not hold up the others."""
+def exclude_ticked(visit: Visit) -> str:
+    """Or restore; gives `done`. A result that somebody else has just dealt with does not hold up the others."""
     action, latest = visit.typed("do"), visit.records.exclusions()
     ticked = chosen(visit)
     if not ticked:
@@ -29,7 +29,7 @@ def exclude_ticked(visit: Visit) -> Logged:
             made.append(deciding.exclusion(visit.lab, result_id, reason=reason, include=include, **visit.signed))
         except LabError as error:
             raise LabError(f"{error} The {len(made)} before it were logged.") if made else error from None
-    return made[-1]
+    return f"{made[-1].number}-{len(made) - 1}"
 
 
 def event(visit: Visit) -> str:

@@ -45,7 +45,7 @@ def _of_series(figures: MethodFigures, series: Series, flag: Flag) -> Iterator[t
         yield f"PT scores of {series_name(series)}: z as a dot, ζ as a square", plot
         return
     if any(result.value_2 is not None for result in flag.results):
-        yield f"Duplicates of {series_name(series)}: first less second, in {series.estimate.unit}", _pairs(series, flag)
+        yield f"Duplicates of {series_name(series)}: difference, in {scale(series)}", _pairs(series, flag)
         return
     if flag.kind == "estimate" or (flag.material is None and flag.kind not in ("major_factor", "minor_factor")):
         yield f"U of {series_name(series)} over time, in {scale(series)}", charts.history_chart(series, events)
@@ -65,6 +65,8 @@ def _pairs(series: Series, flag: Flag) -> Plot | None:
     own = {result.result_id for result in flag.results}
     known = sorted(series.pairs, key=lambda pair: pair.date)
     pairs = [(p, p.value - p.value_2) for p in known if p.value is not None and p.value_2 is not None]
+    if series.estimate.basis == "relative":  # in percent of the pair's mean, which is the first less half the gap
+        pairs = [(p, 100 * gap / mean) for p, gap in pairs if (mean := (p.value or 0.0) - gap / 2)]
     if own.isdisjoint(pair.result_id for pair, _ in pairs):
         return None
     plot = Plot.framing([0.0, *(gap for _, gap in pairs)], (-0.5, len(pairs) - 0.5), charts.HALF, 136)

@@ -89,7 +89,8 @@ class Visit:
         return Slice(min(max(number(self.query.get(name)) or 1, 1), max(1, -(-count // size))), count, size)
 
     def show(self, template: str, status: int = 200, **context: Any) -> HTMLResponse:
-        logged, done = self.records.logged(), number(self.query.get("done")) or 0
+        last, _, others = self.query.get("done", "").partition("-")  # a decision, and how many were made with it
+        logged, done = self.records.logged(), number(last) or 0
         html = (
             environment()
             .get_template(f"review/{template}.html")
@@ -102,6 +103,7 @@ class Visit:
                 once=secrets.token_hex(8),
                 remembered=unquote(self.request.cookies.get(NAME_COOKIE, "")),
                 done=logged[done - 1] if 0 < done <= len(logged) and not self.error else None,
+                others=number(others),
                 **context,
             )
         )

@@ -129,6 +129,8 @@ def _stand_in(lab: Lab) -> Iterator[Lab]:
                 stack.enter_context(lock.held(lab))
             if lab.record.is_dir():
                 shutil.copytree(lab.record, copy.record, copy_function=_copy)
+                for log in lab.record.glob("*.jsonl"):  # decisions go on meanwhile: no log may be older than its head
+                    shutil.copyfile(log, copy.record / log.name)
             for path in lab.derived.glob(f"{lab.database.name}*"):
                 if path.is_file():
                     shutil.copyfile(path, copy.derived / path.name)

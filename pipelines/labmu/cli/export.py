@@ -15,6 +15,8 @@ from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.orchestration.request import WAITING, parse_day
 
+_FOR_A_LIMS = ("approved", "senaite")
+
 
 class Format(StrEnum):
     CSV = "csv"
@@ -25,11 +27,19 @@ class Format(StrEnum):
 def export(
     folder: LabFolder,
     table: Annotated[
-        str, typer.Argument(metavar="TABLE", help="estimates, history, flags, rejected, or a kind of input such as qc.")
+        str,
+        typer.Argument(
+            metavar="TABLE",
+            help="estimates, history, flags, rejected, approved, senaite, or a kind of input such as qc.",
+        ),
     ],
     as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Default: the latest run's date.")] = None,
     chosen: Annotated[Format | None, typer.Option("--format", help="Default: FILE's ending, else csv.")] = None,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: standard output.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="approved, senaite: only this method.")] = None,
+    title: Annotated[
+        str | None, typer.Option(metavar="PATTERN", help="senaite: the services' titles. Default: {analyte}.")
+    ] = None,
 ) -> None:
     """Write a table as CSV, JSON or XLSX."""
     day = None if as_of is None else parse_day(as_of, "--as-of")
@@ -37,13 +47,44 @@ def export(
     file_format = chosen or (Format(ending) if ending in list(Format) else Format.CSV)
     if file_format is Format.XLSX and output is None and sys.stdout.isatty():
         raise LabError(f"A workbook cannot be shown in a terminal. Add: --output {table}.xlsx")
+    if (method is not None and table not in _FOR_A_LIMS) or (title is not None and table != "senaite"):
+        raise LabError("--method goes only with the tables approved and senaite, and --title only with senaite.")
     with opened(folder) as lab:
-        if output is None:
-            put(_content(lab, table, day, file_format))
+        if output is not None:
+            check_place(lab, output)
+        if table in _FOR_A_LIMS:
+            content = _approved(lab, table, day, file_format, method, title)
         else:
-            _check_place(lab, output)
-            _save(output, _content(lab, table, day, file_format))
+            content = _content(lab, table, day, file_format)
+        if output is None:
+            put(content)
+        else:
+            save(output, content)
             say(f"Wrote {output}")
+
+
+def _approved(
+    lab: Lab, name: str, as_of: date | None, file_format: Format, method: str | None, title: str | None
+) -> bytes:
+    from labmu.lab.names import key
+    from labmu.reporting import lims
+    from labmu.reporting.exports import exported
+    from labmu.store.decisions import decisions
+
+    logged = [each for each in decisions(lab) if method is None or each.decision.method_key == key(method)]
+    rows, when = lims.approved(logged, as_of), f" by {as_of}" if as_of else ""
+    if rows.is_empty() and method is not None:
+        raise LabError(f"No report of a method {method!r} was approved{when}.")
+    if rows.is_empty():
+        say(f"No report was approved{when}, so the table is empty.")
+    if name == "approved":
+        return exported(rows, name, file_format)
+    services = lims.senaite(rows, lims.TITLE if title is None else title)
+    for row in rows.iter_rows(named=True):
+        if row["status"] in ("provisional", "insufficient"):
+            fate = "has no U and is left out" if row["u_expanded"] is None else "was approved as provisional"
+            say(f"{row['method']}: {row['analyte']} ({row['matrix_group']}, range {row['range']}) {fate}.")
+    return lims.senaite_file(services, file_format)
 
 
 def _content(lab: Lab, name: str, as_of: date | None, file_format: Format) -> bytes:
@@ -54,7 +95,7 @@ def _content(lab: Lab, name: str, as_of: date | None, file_format: Format) -> by
     from labmu.store.record import recorded_settings
 
     if name not in TABLES:
-        raise LabError(f"There is no table {name!r}. Choose from: {', '.join(TABLES)}.")
+        raise LabError(f"There is no table {name!r}. Choose from: {', '.join([*TABLES, *_FOR_A_LIMS])}.")
     with lock.held(lab, lambda: say(WAITING)):
         if not lab.database.is_file():
             raise LabError(f"There is nothing to export before the first run: {command_line('run', lab.root)}")
@@ -65,7 +106,7 @@ def _content(lab: Lab, name: str, as_of: date | None, file_format: Format) -> by
     return exported(rows, name, file_format)
 
 
-def _check_place(lab: Lab, output: Path) -> None:
+def check_place(lab: Lab, output: Path) -> None:
     for kept in (lab.inbox, lab.record, lab.derived):
         if output.resolve().is_relative_to(kept):
             raise LabError(f"{output}: an export does not belong in the lab's {kept.name}/. Choose another folder.")
@@ -73,7 +114,7 @@ def _check_place(lab: Lab, output: Path) -> None:
         raise LabError(f"{output}: cannot be written: there is no folder {output.parent}")
 
 
-def _save(output: Path, content: bytes) -> None:
+def save(output: Path, content: bytes) -> None:
     from labmu.store import atomic
 
     try:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from labmu.evaluation import marks
+from labmu.evaluation import inputs, marks
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import NEVER
 from labmu.evaluation.figures import BiasSample, Control, Result, Run
@@ -60,6 +60,7 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
                 **{name: window.get(name) for name in ("mean", "s", "target_s")},
                 reference_value=control["reference_value"],
                 certificate=_certificate(stated[number], evaluation, runs),
+                stated=inputs.of_control(control, stated[number]),
                 left_out=_why_left_out(window, bool(runs)),
             )
         )
@@ -69,6 +70,7 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
 def _window_rows(evaluation: Evaluation) -> pl.DataFrame:
     """The rows of the present windows, and those among and after them that have no usable value."""
     used = evaluation.runs.rows.join(evaluation.chart.filter("in_window"), on="run", how="semi")
+    used = used.with_columns(pl.col("run").rank("dense").over("control_id"))
     began = used.group_by("control_id").agg(began=pl.min("date"))
     unused = evaluation.evidence.rows["qc"].join(evaluation.runs.rows, on=ROW, how="anti")
     among = unused.join(began, on="control_id", how="left").filter(pl.col("date") >= pl.col("began").fill_null(NEVER))
@@ -102,6 +104,21 @@ def pairs(evaluation: Evaluation) -> defaultdict[int, list[Result]]:
     return defaultdict(list, {series: results(rows, "sample", "value_1") for series, rows in found.items()})
 
 
+def unusable_rows(evaluation: Evaluation) -> defaultdict[int, dict[str, list[Result]]]:
+    """By subject and kind, the latest censored and excluded rows. A control's are among its results."""
+    evidence = evaluation.evidence
+    found: defaultdict[int, dict[str, list[Result]]] = defaultdict(dict)
+    for kind, label, value in (
+        ("pt", "round", "value"),
+        ("duplicates", "sample", "value_1"),
+        ("spikes", "sample", "value"),
+    ):
+        rows = evidence.rows[kind].join(evidence.usable(kind), on=ROW, how="anti").sort("date", *ROW)
+        for subject, own in by("subject_id", rows).items():
+            found[subject][kind] = results(own[-CHART_RUNS:], label, value)
+    return found
+
+
 def bias_samples(evaluation: Evaluation) -> defaultdict[int, list[BiasSample]]:
     present = {row["series_id"]: row for row in evaluation.present.iter_rows(named=True)}
     mixed = set(evaluation.bias.mixed.select("source", "number").rows())
@@ -114,6 +131,7 @@ def bias_samples(evaluation: Evaluation) -> defaultdict[int, list[BiasSample]]:
             row |= {"bias": row["bias_pct"], "u_cref": row["u_cref_pct"]}
         source = None if step["bias_carried"] else step["bias_source"]
         used = (row["source"], row["number"]) in mixed if source == "mixed" else source == row["source"]
+        row["in_mix"] = (row["source"], row["number"]) in mixed
         row |= {"used": used and row["in_window"], "left_out": _why_outside(row, step, evaluation)}
         found[row["series_id"]].append(BiasSample.model_validate(row | {"label": row["label"] or str(row["day"])}))
     return found
@@ -151,6 +169,8 @@ def _sampled(evaluation: Evaluation) -> list[Row]:
             .select("row", "label", *ROW, of="sample")
         )
         stored |= by("of", rows.join(evaluation.evidence.rows[kind], on=ROW).sort("row"))
+    for each in (row for rows_of_sample in stored.values() for row in rows_of_sample):
+        each["stated"] = inputs.of_result(each)
     return [row | {"results": results(stored[row["sample"]], "label")} for row in shown.iter_rows(named=True)]
 
 

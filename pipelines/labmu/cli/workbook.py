@@ -1,0 +1,70 @@
+"""`labmu workbook`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from labmu.cli.export import check_place, save
+from labmu.cli.faults import opened
+from labmu.cli.options import LabFolder
+from labmu.cli.terminal import command_line, say
+from labmu.lab import names
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.orchestration.request import WAITING
+
+if TYPE_CHECKING:
+    from labmu.evaluation.figures import MethodFigures
+
+
+def workbook(
+    folder: LabFolder,
+    method: Annotated[str, typer.Option(metavar="NAME", help="The method.")],
+    revision: Annotated[int | None, typer.Option(metavar="N", help="Default: the present figures.")] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: a new file in this folder.")] = None,
+) -> None:
+    """Write an Excel workbook with live formulas down to U."""
+    from labmu.reporting.workbook import workbook as made
+
+    with opened(folder) as lab:
+        figures = _present(lab, method) if revision is None else _issued(lab, method, revision)
+        if output is None:
+            output = Path(f"{names.slug(method)}-{figures.as_of if revision is None else f'r{revision:04d}'}.xlsx")
+            if output.exists():  # somebody may have worked in it
+                raise LabError(f"{output} exists. To replace it, add: --output {output}")
+        check_place(lab, output)
+        save(output, made(figures, revision))
+        say(f"Wrote {output}")
+
+
+def _present(lab: Lab, method: str) -> "MethodFigures":
+    from labmu.evaluation.assemble import method_figures
+    from labmu.evaluation.nightly import latest_as_of, method_key
+    from labmu.store import database, lock
+    from labmu.store.record import recorded_settings
+
+    too_early = LabError(f"There are no figures before the first run: {command_line('run', lab.root)}")
+    with lock.held(lab, lambda: say(WAITING)):
+        if not lab.database.is_file():
+            raise too_early
+        with database.connect(lab, read_only=True) as db:
+            if (as_of := latest_as_of(db)) is None:
+                raise too_early
+            settings = recorded_settings(lab)
+            return method_figures(db, settings, method_key(db, method), as_of, settings.lab.name or lab.root.name)
+
+
+def _issued(lab: Lab, method: str, number: int) -> "MethodFigures":
+    from labmu.reporting.content import unpack
+    from labmu.reporting.register import Register, sha256
+    from labmu.reporting.revision import FIGURES
+
+    revisions = {each.number: each for each in Register(lab).revisions(names.key(method))}
+    if number not in revisions:
+        hint = f"The highest is {max(revisions)}." if revisions else "No report has been issued under that name."
+        raise LabError(f"{method!r} has no revision {number}. {hint}")
+    path = revisions[number].folder / FIGURES
+    if not path.is_file() or sha256(packed := path.read_bytes()) != revisions[number].manifest.sha256[FIGURES]:
+        raise LabError(f"{lab.relative(path)} is missing, or was altered after it was issued.")
+    return unpack(packed)

@@ -1,0 +1,37 @@
+"""What it takes, beyond the results, to calculate a series' U again from its figures alone."""
+
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.figures import Carried
+
+Row = dict[str, Any]
+_OF_A_RESULT = (
+    *("assigned_value", "assigned_standard_uncertainty", "assigned_expanded_uncertainty", "coverage_factor"),
+    *("reproducibility_sd", "reproducibility_sd_pct", "n_labs", "robust"),
+    *("added", "native_value", "recovery_pct", "added_standard_uncertainty_pct"),
+)
+
+
+def of_result(row: Row) -> dict[str, float]:
+    return {name: float(row[name]) for name in _OF_A_RESULT if row.get(name) is not None}
+
+
+def of_control(control: Row, certificates: list[Row]) -> dict[str, float]:
+    stated = {name: control[name] for name in ("target_sd", "target_sd_pct") if control[name] is not None}
+    if control["u_reference"] is not None:
+        paper = next(each for each in certificates if each["u_reference"] is not None)
+        stated["expanded_uncertainty"] = paper["expanded_uncertainty"] * paper["scale"]
+        stated["coverage_factor"] = paper["coverage_factor"] or 2.0
+    return stated
+
+
+def carried(evaluation: Evaluation, step: Row) -> dict[str, Carried]:
+    found = {}
+    for part in ("precision", "bias"):
+        if step[f"{part}_carried"]:
+            own = evaluation.history.filter(~pl.col(f"{part}_carried"), series_id=step["series_id"])
+            found[part] = Carried(day=own["day"][-1], scatter=step[f"{part}_scatter"])
+    return found

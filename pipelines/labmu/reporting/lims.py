@@ -1,0 +1,123 @@
+"""The approved U by range, for a LIMS. It comes from the decision log alone, so it is never a nightly U."""
+
+import io
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from labmu.lab.errors import LabError
+from labmu.metrology.rounding import round_uncertainty
+from labmu.reporting.exports import exported
+from labmu.store.decisions import Logged, Verdict
+
+SENAITE_SHEET = "Analysis Service Uncertainties"
+SENAITE_COLUMNS = ("Service_title", "Range Min", "Range Max", "Uncertainty Value")
+TITLE = "{analyte}"
+_TITLE_FIELDS = ("analyte", "method", "matrix_group")
+_OPEN_END = Decimal(10**12)  # SENAITE reads an empty end as 0, or fails on it
+_APPROVED: dict[str, Any] = {
+    **dict.fromkeys(["method", "analyte", "matrix_group", "range"], pl.String),
+    **dict.fromkeys(["level_from", "level_below"], pl.Float64),
+    **dict.fromkeys(["basis", "unit"], pl.String),
+    **dict.fromkeys(["u_reported", "u_expanded", "coverage_factor"], pl.Float64),
+    **dict.fromkeys(["rounding", "status"], pl.String),
+    "revision": pl.Int64,
+    "as_of": pl.Date,
+    "approved_by": pl.String,
+    "approved_on": pl.Date,
+    "reason": pl.String,
+}
+
+
+def approved(logged: Sequence[Logged], as_of: date | None = None) -> pl.DataFrame:
+    """One row per series of each method's latest approval, or of the one in force on a date."""
+    verdicts = [each.decision for each in logged if isinstance(each.decision, Verdict)]
+    latest = {
+        each.method_key or "": each for each in verdicts if each.action == "approve" and each.day <= (as_of or date.max)
+    }
+    rows = [
+        series.model_dump()
+        | verdict.model_dump(include={"method", "revision", "as_of", "reason"})
+        | {"approved_by": verdict.by, "approved_on": verdict.day}
+        for _, verdict in sorted(latest.items())
+        for series in verdict.declared
+    ]
+    return pl.DataFrame(rows, schema=_APPROVED)
+
+
+def senaite(table: pl.DataFrame, title: str = TITLE) -> pl.DataFrame:
+    """SENAITE includes both ends of a range and takes the first match, so the highest range comes first."""
+    services = defaultdict(list)
+    for row in table.iter_rows(named=True):
+        services[_title(title, row)].append(row)
+    rows = []
+    for name, ranges in services.items():
+        _refuse_shared(name, ranges)
+        with_u = [each for each in ranges if each["u_expanded"] is not None]
+        starts = {each["level_from"] for each in with_u}
+        for each in sorted(with_u, key=_low, reverse=True):
+            high = _high(each["level_below"], each["level_below"] in starts)
+            rows.append((name, f"{_low(each).normalize():f}", f"{high.normalize():f}", _value(each)))
+    return pl.DataFrame(rows, schema=dict.fromkeys(SENAITE_COLUMNS, pl.String), orient="row")
+
+
+def senaite_file(rows: pl.DataFrame, file_format: str) -> bytes:
+    if file_format != "xlsx":
+        return exported(rows, SENAITE_SHEET, file_format)
+    import xlsxwriter
+
+    # The importer takes its keys from row 1 and its data from row 4.
+    lines = [SENAITE_COLUMNS, ("Approved U, from labmu",), ("Service", "From", "To", "Uncertainty"), *rows.rows()]
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
+        sheet = book.add_worksheet(SENAITE_SHEET)
+        sheet.set_column(0, len(SENAITE_COLUMNS) - 1, 26)
+        for row, line in enumerate(lines):
+            for column, text in enumerate(line):
+                sheet.write_string(row, column, text)
+    return out.getvalue()
+
+
+def _title(pattern: str, row: dict[str, Any]) -> str:
+    first, *parts = pattern.split("{")
+    for part in parts:
+        field, closed, rest = part.partition("}")
+        if not closed or field not in _TITLE_FIELDS:
+            raise LabError(f"--title: {pattern!r} may hold only {{analyte}}, {{method}} and {{matrix_group}}.")
+        first += row[field] + rest
+    if not first.strip():
+        raise LabError("--title: should not be empty.")
+    return first.strip()
+
+
+def _refuse_shared(title: str, ranges: list[dict[str, Any]]) -> None:
+    owners = sorted({f"{each['analyte']} in {each['method']} ({each['matrix_group']})" for each in ranges})
+    if len(owners) > 1:
+        raise LabError(
+            f"The service {title!r} would get the U of {' and of '.join(owners)}, but uses only the first. "
+            'Name the services as SENAITE has them, such as --title "{analyte} {method} {matrix_group}", '
+            "or choose one method with --method."
+        )
+
+
+def _low(row: dict[str, Any]) -> Decimal:
+    if row["level_from"] is not None:
+        return Decimal(repr(row["level_from"]))
+    positive = row["level_below"] is None or row["level_below"] > 0
+    return Decimal(0) if row["basis"] == "relative" and positive else -_OPEN_END  # a percentage of less is negative
+
+
+def _high(below: float | None, next_range_takes_it: bool) -> Decimal:
+    if below is None:
+        return _OPEN_END
+    limit = Decimal(repr(below))
+    return limit if next_range_takes_it else limit - Decimal(1).scaleb(limit.adjusted() - 10)
+
+
+def _value(row: dict[str, Any]) -> str:
+    relative = row["basis"] == "relative"
+    return f"{round_uncertainty(row['u_expanded'], row['rounding'], relative):f}" + ("%" if relative else "")

@@ -1,0 +1,90 @@
+"""A method's figures as an Excel workbook, with live formulas from the raw results down to U."""
+
+import io
+import re
+from typing import Any
+
+import xlsxwriter
+
+from labmu.evaluation.figures import MethodFigures, Series
+from labmu.lab.errors import LabError
+from labmu.lab.rules import Rules
+from labmu.reporting.wording import scale, series_name
+from labmu.reporting.workbook.expanded import series_sheet
+from labmu.reporting.workbook.sheet import Sheet, Table
+from labmu.reporting.workbook.terms import Term, call
+
+_NAME_LENGTH = 31
+_NOT_IN_A_NAME = re.compile(r"[\[\]:*?/\\'\"\x00-\x1f\ufffe-\U0010ffff]")
+_LIVE = ("u(Rw)", "u(bias)", "u_c", "k", "U", "U as reported")
+_NOTES = (
+    "Blue numbers are inputs, in the series' unit; black figures are formulas. Change an input and U follows.",
+    "labmu chose the rows of each window, their runs and ranges, and the status. Those do not follow a change.",
+    "This workbook is a working copy. The U that the lab declares is the one in its approved report.",
+    "EURL: guidance on measurement uncertainty for PCDD/F and PCB (2017). Nordtest: TR 537, edition 4.",
+    "QUAM: the Eurachem/CITAC guide (2012). Codex: its procedures for estimating uncertainty. ⊕ is addition in quadrature.",
+)
+
+
+def workbook(figures: MethodFigures, revision: int | None = None) -> bytes:
+    if not all(map(_has_its_inputs, figures.series)):
+        raise LabError("This revision is from an earlier release of labmu, which kept too little for a workbook.")
+    source = "the present figures" if revision is None else f"revision {revision}"
+    origin = f"{figures.lab}, method {figures.method}, as of {figures.as_of}: {source}."
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out, {"in_memory": True}) as book:
+        summary = Sheet(book, "Summary", widths=(36, 28, 14, 10))
+        summary.line(f"Measurement uncertainty: {figures.method}", "title")
+        summary.line(origin)
+        summary.row += 1
+        table = summary.table("Series", "Sheet", "Status", "In", *_LIVE, "U by labmu", "Agrees")
+        for series, name in zip(figures.series, sheet_names(list(map(series_name, figures.series))), strict=True):
+            sheet = Sheet(book, name)
+            _summarise(table, series, sheet, series_sheet(sheet, series, _rules(figures.settings, series), origin))
+        summary.heading("How to read it")
+        for note in _NOTES:
+            summary.line(note)
+        summary.heading("Source files, with their SHA-256")
+        for file in figures.sources:
+            summary.line(f"{file.path}: {file.sha256}", "note")
+    return out.getvalue()
+
+
+def sheet_names(wanted: list[str]) -> list[str]:
+    """As Excel allows them: short, without some characters, and distinct whatever the case."""
+    taken, names = {"summary", "history"}, []  # Excel keeps "History" for itself
+    for each in wanted:
+        plain = " ".join(_NOT_IN_A_NAME.sub(" ", each).split()) or "Series"
+        name, number = plain[:_NAME_LENGTH].rstrip(), 1
+        while name.upper().casefold() in taken:
+            number += 1
+            name = f"{plain[: _NAME_LENGTH - len(str(number)) - 1].rstrip()} {number}"
+        taken.add(name.upper().casefold())
+        names.append(name)
+    return names
+
+
+def _has_its_inputs(series: Series) -> bool:
+    pooled = [each for each in series.controls if not each.left_out]
+    return (
+        all(any(result.run for result in each.results) for each in pooled)
+        and all(result.stated for each in series.bias_samples for result in each.results)
+        and len(series.carried) == series.estimate.precision_carried + series.estimate.bias_carried
+    )
+
+
+def _rules(settings: dict[str, Any], series: Series) -> Rules:
+    own = settings | settings["analytes"].get(series.estimate.analyte, {})
+    return Rules.model_validate({name: value for name, value in own.items() if name in Rules.model_fields})
+
+
+def _summarise(table: Table, series: Series, sheet: Sheet, cells: dict[str, Term]) -> None:
+    table.add(series_name(series))
+    for header, text in (("Sheet", sheet.name), ("Status", series.estimate.status), ("In", scale(series))):
+        table.put(header, text, "right")
+    shown = {header: table.put(header, sheet.from_outside(cell)) for header, cell in cells.items()}
+    if "U" not in shown:
+        table.put("U as reported", "no U", "right")
+        return
+    ours = table.put("U by labmu", series.estimate.u_expanded, "right")
+    table.put("Agrees", call("IF", call("ABS", shown["U"] - ours) <= ours * 1e-7, "yes", "NO"), "strong")

@@ -1,0 +1,125 @@
+"""One series' sheet: its evidence, then u(Rw), u(bias), U and the rounding."""
+
+from labmu.evaluation.figures import Carried, Series
+from labmu.evaluation.series import components
+from labmu.lab.rules import Component, Rules
+from labmu.reporting.wording import levels, scale, series_name
+from labmu.reporting.workbook.bias import bias
+from labmu.reporting.workbook.precision import Part, control_window, not_counted, precision
+from labmu.reporting.workbook.sheet import TRACE, Sheet
+from labmu.reporting.workbook.terms import Term, call, quadrature, term, total
+
+_MOST_FREEDOM = 10**9  # TINV takes no more
+
+
+def series_sheet(sheet: Sheet, series: Series, rules: Rules, origin: str) -> dict[str, Term]:
+    """Returns the cells that the summary shows, by their header there."""
+    estimate = series.estimate
+    sheet.line(series_name(series), "title")
+    sheet.line(origin)
+    sheet.line(f"Status: {estimate.status}. Results are in {estimate.unit}; levels: {levels(series) or 'all'}.")
+    for reason in series.reasons:
+        sheet.line(reason, "note")
+    windows = [window for each in series.controls if (window := control_window(sheet, series, rules, each))]
+    u_rw = _precision(sheet, series, rules, precision(sheet, series, rules, windows))
+    u_bias = _bias(sheet, series, bias(sheet, series, rules, windows))
+    _unusable(sheet, series)
+    sheet.heading("Expanded uncertainty")
+    cells = {name: part.squared[0] for name, part in (("u(Rw)", u_rw), ("u(bias)", u_bias)) if part}
+    if u_rw is None or u_bias is None:
+        sheet.line("There is no U: it takes evidence of both precision and bias.")
+        return cells
+    others = [each for each in components(rules, estimate.range) if each.part != "precision"]
+    return cells | _expanded(sheet, series, rules, [u_rw, u_bias, _components(sheet, series, others)])
+
+
+def _components(sheet: Sheet, series: Series, listed: list[Component]) -> Part:
+    part = Part([], [])
+    for each in listed:
+        u = sheet.step(f"Component: {each.name}, {scale(series)}", each.standard_uncertainty, "the lab's settings")
+        part.squared.append(u)
+        if each.degrees_of_freedom:
+            part.scatter.append(u**4 / sheet.step("Its degrees of freedom", each.degrees_of_freedom))
+    return part
+
+
+def _precision(sheet: Sheet, series: Series, rules: Rules, present: Part | None) -> Part | None:
+    carried = series.carried.get("precision")
+    own = [each for each in components(rules, series.estimate.range) if each.part == "precision"]
+    stated = _components(sheet, series, own if present or carried else [])
+    if present:
+        label = "u(Rw) of the present windows, not yet used" if carried else "u(Rw)"
+        u_rw = quadrature(*present.squared, *stated.squared)
+        present = Part(
+            [sheet.step(f"{label}, {scale(series)}", u_rw, "EURL 6.1; Nordtest 5", "strong")], present.scatter
+        )
+    part = _carried(sheet, f"u(Rw), {scale(series)}", series.estimate.u_rw, carried) if carried else present
+    return part and Part(part.squared, part.scatter + stated.scatter)
+
+
+def _bias(sheet: Sheet, series: Series, present: Part | None) -> Part | None:
+    carried = series.carried.get("bias")
+    if present:
+        label = "u(bias) of the present windows, not yet used" if carried else "u(bias)"
+        present = Part(
+            [sheet.step(f"{label}, {scale(series)}", present.squared[0], "EURL 6.2", "strong")], present.scatter
+        )
+    return _carried(sheet, f"u(bias), {scale(series)}", series.estimate.u_bias, carried) if carried else present
+
+
+def _carried(sheet: Sheet, label: str, value: float | None, carried: Carried) -> Part:
+    clause = f"a constant: the value of {carried.day}, carried over the restart (EURL 9.4)"
+    return Part(
+        [sheet.step(label, value, clause, "strong", "input")], [sheet.step("Its u⁴/ν", carried.scatter, clause)]
+    )
+
+
+def _unusable(sheet: Sheet, series: Series) -> None:
+    if not series.unusable:
+        return
+    sheet.heading("Other rows of this analyte and matrix group that are not counted")
+    table = sheet.table(*TRACE, "Round or sample", "Kind", "Note")
+    for kind, results in series.unusable.items():
+        for result in results:
+            table.add_result(result)
+            table.put("Kind", kind, "right")
+            table.put("Note", not_counted(result), "note")
+
+
+def _expanded(sheet: Sheet, series: Series, rules: Rules, parts: list[Part]) -> dict[str, Term]:
+    unit = scale(series)
+    u_c = sheet.step(f"u_c, {unit}", quadrature(*(u for part in parts for u in part.squared)), "EURL eq. 23")
+    scatter = total([each for part in parts for each in part.scatter])
+    scatter = sheet.step("Sum of u⁴/ν", scatter, "Welch–Satterthwaite, QUAM 8.3.4")
+    freedom = sheet.step("Degrees of freedom", call("IF", scatter > 0, u_c**4 / scatter, "unlimited"), "QUAM 8.3.4")
+    if rules.coverage_factor == "student":
+        whole = call("MIN", _MOST_FREEDOM, call("MAX", 1, call("INT", freedom + 1e-9)))
+        t = call("IF", scatter > 0, call("TINV", 0.05, whole), call("NORMSINV", 0.975))
+        k = sheet.step("k", t, "Student's t, 95 %, QUAM 8.3.4")
+    else:
+        k = sheet.step("k", rules.coverage_factor, "the setting coverage_factor")
+    expanded = sheet.step(f"U, {unit}", k * u_c, "EURL eq. 24", "strong")
+    return {"u_c": u_c, "k": k, "U": expanded, "U as reported": _rounded(sheet, series, expanded)}
+
+
+def _rounded(sheet: Sheet, series: Series, expanded: Term) -> Term:
+    up, clause = series.rounding == "up", "EURL 9.6; Nordtest 2.4"
+    wanted = term(1 if up else 2)
+    if up and series.estimate.basis == "relative":
+        wanted = call("IF", call("ROUND", expanded, 9) > 10, 2, 1)
+    digits = sheet.step("Significant digits", wanted, clause)
+
+    def decimals(number: Term) -> Term:
+        return call("IF", number > 0, digits - 1 - call("INT", call("LOG10", number) + 1e-12), 0)
+
+    places = sheet.step("Decimal places", decimals(expanded), clause)
+    scaled = sheet.step("U in units of its last digit", call("ROUND", expanded * term(10) ** places, 9), clause)
+    if up:
+        below = call("INT", scaled)
+        whole = call("IF", call("ROUND", scaled * 0.99, 9) <= below, below, below + 1)
+        whole = sheet.step("Rounded up, but down if that loses at most 1 %", whole, clause)
+    else:
+        whole = sheet.step("Rounded half up", call("INT", scaled + 0.5), clause)
+    rounded = sheet.step("U rounded", whole / term(10) ** places, clause)
+    written = call("FIXED", rounded, call("MAX", 0, decimals(rounded)), 1)
+    return sheet.step(f"U as reported, {scale(series)}", written, "as text, to keep a final zero", "strong")

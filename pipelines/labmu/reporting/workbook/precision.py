@@ -1,0 +1,146 @@
+"""From the controls' and the duplicates' results to u(Rw)."""
+
+from dataclasses import dataclass
+from itertools import groupby
+
+from labmu.evaluation.figures import Control, Result, Series
+from labmu.lab.rules import Rules
+from labmu.reporting.wording import measured, scale
+from labmu.reporting.workbook.sheet import TRACE, Sheet, Table
+from labmu.reporting.workbook.terms import Term, call, percent, term, total
+
+
+@dataclass(frozen=True)
+class Part:
+    """What makes up u(Rw) or u(bias), with the terms u⁴/ν of the Welch–Satterthwaite sum."""
+
+    squared: list[Term]  # what adds in quadrature
+    scatter: list[Term]
+
+
+@dataclass(frozen=True)
+class Window:
+    """The cells of one pooled control."""
+
+    control: Control
+    runs: Term
+    mean: Term
+    s_of_means: Term  # in the unit
+    s_used: Term  # in the series' basis
+
+
+def in_basis(series: Series, amount: Term, level: Term) -> Term:
+    return percent(amount, level) if series.estimate.basis == "relative" else amount
+
+
+def not_counted(result: Result, why: str | None = None) -> str:
+    cause = "excluded" if result.excluded else why or "censored or empty"
+    if decided := result.exclusion:
+        cause = f"excluded by {decided.by}: {decided.reason}"
+    return f"{measured(result)} is not counted: {cause}"
+
+
+def control_window(sheet: Sheet, series: Series, rules: Rules, control: Control) -> Window | None:
+    sheet.heading(f"Control: {control.material}")
+    if control.left_out:
+        sheet.line(f"Not counted: {control.left_out}.", "note")
+    if not control.results:
+        return None
+    counted = [] if control.left_out else [each for each in control.results if each.run]
+    replicated = len(counted) > control.runs
+    of_runs = ("Results in run", "Run mean", "Squares within run") if replicated else ()
+    table = sheet.table(*TRACE, "Batch", "Run", "Result", *of_runs, "Note")
+    _runs(table, counted, replicated)
+    for result in control.results:
+        if control.left_out or not result.run:
+            table.add_result(result)
+            table.put("Note", not_counted(result, control.left_out if result.run else None), "note")
+    return _control_steps(sheet, series, rules, control, table, replicated) if counted else None
+
+
+def _runs(table: Table, counted: list[Result], replicated: bool) -> None:
+    for number, members in groupby(sorted(counted, key=lambda each: each.run or 0), lambda each: each.run):
+        run = list(members)
+        for result in run:
+            table.add_result(result)
+            table.put("Run", number, "right")
+            table.put("Result", result.value)
+        if replicated:
+            for header, function in (("Results in run", "COUNT"), ("Run mean", "AVERAGE")):
+                table.put(header, call(function, table.column("Result", len(run))))
+            table.put("Squares within run", call("DEVSQ", table.column("Result", len(run))))
+
+
+def _control_steps(
+    sheet: Sheet, series: Series, rules: Rules, control: Control, table: Table, replicated: bool
+) -> Window:
+    unit, means = series.estimate.unit, table.column("Run mean" if replicated else "Result")
+    runs = sheet.step("Runs", call("COUNT", means), "EURL 6.4")
+    mean = sheet.step(f"Mean of the run means, {unit}", call("AVERAGE", means), "EURL 6.1")
+    s = of_means = sheet.step(f"s of the run means, {unit}", call("STDEV", means), "Nordtest 8.2")
+    if replicated and rules.replicates != "mean":
+        s = _with_replicates(sheet, rules, table, runs, of_means)
+    used = sheet.step(f"s of the control, {scale(series)}", in_basis(series, s, mean), "EURL 6.1")
+    target = None
+    if "target_sd" in control.stated:
+        target = sheet.step(f"Target s as stated, {unit}", control.stated["target_sd"], "the control's certificate")
+    elif "target_sd_pct" in control.stated:
+        stated = sheet.step("Target s as stated, %", control.stated["target_sd_pct"], "the control's certificate")
+        target = stated / 100 * call("ABS", mean)
+    if target:
+        larger = call("MAX", used, in_basis(series, target, mean))
+        used = sheet.step(f"The larger of s and target s, {scale(series)}", larger, "Nordtest 5.2")
+    return Window(control, runs, mean, of_means, used)
+
+
+def _with_replicates(sheet: Sheet, rules: Rules, table: Table, runs: Term, of_means: Term) -> Term:
+    anova, results, squares = "one-way ANOVA, ISO 5725-2", table.column("Result"), table.column("Squares within run")
+    count = sheet.step("Results", call("COUNT", results), anova)
+    within = sheet.step("Variance within runs", call("SUM", squares) / (count - runs), anova)
+    if rules.replicates == "codex":
+        return sheet.step("s within runs ⊕ s of the run means", call("SQRT", within + of_means**2), "Codex 4.2.1.2.1")
+    mean_square = (call("DEVSQ", results) - call("SUM", squares)) / (runs - 1)
+    mean_square = sheet.step("Mean square between runs", mean_square, anova)
+    size = (count - call("SUMSQ", table.column("Results in run")) / count) / (runs - 1)
+    size = sheet.step("Effective size of a run", size, anova)
+    between = sheet.step("Variance between runs, at least 0", call("MAX", 0, (mean_square - within) / size), anova)
+    return sheet.step("s within runs ⊕ s between runs", call("SQRT", within + between), anova)
+
+
+def precision(sheet: Sheet, series: Series, rules: Rules, windows: list[Window]) -> Part | None:
+    """Of the present windows."""
+    between, unit = rules.duplicates == "between-run", scale(series)
+    differences = _differences(sheet, series) if series.pairs else None
+    sheet.heading("Precision")
+    parts: list[tuple[Term, Term]] = []  # each s with its degrees of freedom
+    if between:
+        sheet.line("Between-run duplicates take the place of the controls.", "note")
+    elif windows:
+        freedom = total([each.runs - 1 for each in windows])
+        freedom = sheet.step("Degrees of freedom of the controls", freedom, "EURL eq. 8")
+        pooled = call("SQRT", total([(each.runs - 1) * each.s_used**2 for each in windows]) / freedom)
+        parts.append((sheet.step(f"Pooled s, {unit}", pooled, "EURL eq. 8"), freedom))
+    if differences and between and len(series.pairs) > 1:
+        pairs = sheet.step("Pairs", call("COUNT", differences), "Codex 4.2.1.2.2")
+        s = call("STDEV", differences) / call("SQRT", 2)
+        parts.append((sheet.step(f"s of between-run duplicates, {unit}", s, "Codex 4.2.1.2.2"), pairs - 1))
+    elif differences and not between:
+        pairs = sheet.step("Pairs", call("COUNT", differences), "Nordtest 5.3")
+        s = call("SQRT", call("SUMSQ", differences) / (term(2) * pairs))
+        parts.append((sheet.step(f"s_r of duplicates, {unit}", s, "Nordtest 5.3"), pairs))
+    if not parts:
+        sheet.line("The present windows hold no evidence of precision.", "note")
+        return None
+
+    return Part([s for s, _ in parts], [s**4 / freedom for s, freedom in parts])
+
+
+def _differences(sheet: Sheet, series: Series) -> Term:
+    sheet.heading("Duplicates")
+    difference = f"Difference, {scale(series)}"
+    table = sheet.table(*TRACE, "Sample", "First", "Second", difference)
+    for pair in series.pairs:
+        table.add_result(pair)
+        first, second = table.put("First", pair.value), table.put("Second", pair.value_2)
+        table.put(difference, in_basis(series, first - second, call("AVERAGE", first, second)))
+    return table.column(difference)

@@ -1,0 +1,142 @@
+"""The workbook, stripped of its cached values and recalculated by LibreOffice, gives labmu's figures."""
+
+import io
+import re
+import subprocess
+import zipfile
+from datetime import date
+
+import openpyxl
+import pytest
+
+from evaluation.cases import labelled, pairs, pt, qc
+from evaluation.random_labs import Method, random_method, write_methods
+from labmu.lab.errors import LabError
+from labmu.reporting.content import pack, unpack
+from labmu.reporting.wording import declared
+from labmu.reporting.workbook import sheet_names, workbook
+from labs import evaluated
+
+SEEDS = range(12)
+DAY = date(2019, 3, 3)
+HOSTILE = "=1+1 [a/b]'"
+START = "2019-01-01"
+BY_HAND = {
+    "qc": qc(99, 101, 99, "<0.5", 101, start=START, material="=2+2"),
+    "pt": pt(102, 102, "n.d.", start=START, round="<r>=3+3</r>"),
+    "duplicates": pairs((5, "<1"), start=START),
+}
+
+
+def close(value):
+    return pytest.approx(value, rel=1e-8, abs=1e-10) if isinstance(value, int | float) else value
+
+
+def stripped(content):
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(out, "w") as target:
+        for name in source.namelist():
+            bare = re.sub(rb"</f>(<v>[^<]*</v>|<v ?/>)", b"</f>", source.read(name))
+            assert b"</f><v" not in bare
+            target.writestr(name, bare)
+    return out.getvalue()
+
+
+def opened(content, formulas=False):
+    return openpyxl.load_workbook(io.BytesIO(content), data_only=not formulas)
+
+
+def summary(book):
+    rows = list(book["Summary"].values)
+    return [dict(zip(rows[3], row, strict=True)) for row in rows[4 : 3 + len(book.sheetnames)]]
+
+
+def edited(content):
+    book = opened(content, formulas=True)
+    next(cell for row in book.worksheets[1] for cell in row if cell.value == 99).value = 95
+    book.save(out := io.BytesIO())
+    return out.getvalue()
+
+
+@pytest.fixture(scope="module")
+def figures(tmp_path_factory):
+    rows = {kind: [labelled(kind, row, "Hand") | {"analyte": HOSTILE} for row in own] for kind, own in BY_HAND.items()}
+    methods = [*map(random_method, SEEDS), Method("Hand", {}, rows)]
+    run = evaluated(write_methods(tmp_path_factory.mktemp("lab"), methods), DAY)
+    return {each.name: unpack(pack(run.figures(each.name))) for each in methods}
+
+
+@pytest.fixture(scope="module")
+def written(figures):
+    return {name: workbook(each) for name, each in figures.items()}
+
+
+@pytest.fixture(scope="module")
+def recalculated(written, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("calc")
+    for name, content in (written | {"edited": edited(written["Hand"])}).items():
+        (folder / f"{name}.xlsx").write_bytes(stripped(content))
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    words = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", folder / "out"]
+    subprocess.run([*words, *folder.glob("*.xlsx")], check=True, capture_output=True, timeout=300)
+    return {path.stem: opened(path.read_bytes()) for path in (folder / "out").iterdir()}
+
+
+def test_libreoffice_gets_our_figures(figures, recalculated):
+    columns = {"u(Rw)": "u_rw", "u(bias)": "u_bias", "u_c": "u_combined", "k": "coverage_factor", "U": "u_expanded"}
+    for name, method in figures.items():
+        for series, row in zip(method.series, summary(recalculated[name]), strict=True):
+            ours = {header: getattr(series.estimate, field) for header, field in columns.items()}
+            assert {header: row[header] for header in columns} == {h: close(v) for h, v in ours.items()}, (name, row)
+            steps = dict(recalculated[name][row["Sheet"]].iter_rows(max_col=2, values_only=True))
+            if ours["U"] is None:
+                assert row["U as reported"] == "no U"
+                continue
+            assert (row["U as reported"], row["Agrees"]) == (declared(series).split()[0], "yes")
+            assert steps["Degrees of freedom"] == close(series.estimate.degrees_of_freedom or "unlimited")
+
+
+def test_every_cached_value_is_what_libreoffice_calculates(written, recalculated):
+    for name, content in written.items():
+        for sheet in opened(content):
+            for cell in (cell for row in sheet for cell in row if cell.value is not None and not cell.is_date):
+                assert cell.data_type != "e"
+                again = recalculated[name][sheet.title][cell.coordinate].value
+                assert again == close(cell.value), (name, sheet.title, cell.coordinate)
+
+
+def test_the_cases_reach_every_kind_of_step(figures, recalculated):
+    labels = {str(row[0]) for book in recalculated.values() for sheet in book for row in sheet.values}
+    wanted = ["Variance between runs", "s within runs ⊕ s of the run", "The larger of s", "s_r of", "s of between-run"]
+    wanted += ["Component", "Its degrees", "Its u⁴/ν", "Rounded up", "Rounded half up", "There is no U"]
+    assert [start for start in wanted if not any(label.startswith(start) for label in labels)] == []
+    with_u = [each.estimate for method in figures.values() for each in method.series if each.estimate.u_expanded]
+    assert {each.bias_source for each in with_u if not each.bias_carried} == {"pt", "crm", "spike", "mixed"}
+    assert {each.basis for each in with_u} == {"relative", "absolute"}
+    assert any(each.coverage_factor not in (2, 3) for each in with_u)
+
+
+def test_editing_a_raw_result_moves_u(recalculated):
+    [before], [after] = summary(recalculated["Hand"]), summary(recalculated["edited"])
+    assert before["U"] == pytest.approx(2 * (4 / 3 + 2**2) ** 0.5)
+    # 95, 101, 99 and 101 have a mean of 99 and a variance of 8.
+    assert (after["U"], after["Agrees"]) == (pytest.approx(2 * (8 / 0.99**2 + 2**2) ** 0.5), "NO")
+
+
+def test_rows_are_traced_and_users_text_stays_text(figures, written):
+    cells = [cell for sheet in opened(written["Hand"], formulas=True) for row in sheet for cell in row]
+    texts = [cell.value.strip() for cell in cells if cell.data_type == "s"]
+    results = figures["Hand"].series[0].controls[0].results
+    assert {HOSTILE, "<r>=3+3</r>", results[0].source_file, *(each.result_id for each in results)} <= set(texts)
+    assert sum("is not counted: censored" in text for text in texts) == 3
+
+
+def test_sheet_names_are_safe_and_distinct():
+    wanted = ["Co", "CO", "summary", "History", "'a/b'", "?", "x" * 40, "x" * 41]
+    assert sheet_names(wanted) == ["Co", "CO 2", "summary 2", "History 2", "a b", "Series", "x" * 31, "x" * 29 + " 2"]
+
+
+def test_figures_without_runs_are_refused(figures):
+    earlier = re.sub(r'"run":\d+', '"run":null', figures["Hand"].model_dump_json())
+    with pytest.raises(LabError, match="earlier release"):
+        workbook(type(figures["Hand"]).model_validate_json(earlier))

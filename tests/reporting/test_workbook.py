@@ -17,7 +17,7 @@ from labmu.reporting.wording import declared
 from labmu.reporting.workbook import sheet_names, workbook
 from labs import evaluated
 
-SEEDS = range(12)
+SEEDS = (2, 4, 10, 15, 21, 25, 38, 39)  # few, yet they reach every kind of step
 DAY = date(2019, 3, 3)
 HOSTILE = "=1+1 [a/b]'"
 START = "2019-01-01"

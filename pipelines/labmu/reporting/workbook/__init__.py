@@ -11,7 +11,7 @@ from labmu.lab.errors import LabError
 from labmu.lab.rules import Rules
 from labmu.reporting.wording import scale, series_name
 from labmu.reporting.workbook.expanded import series_sheet
-from labmu.reporting.workbook.sheet import Sheet, Table
+from labmu.reporting.workbook.sheet import Sheet, Table, shown_as
 from labmu.reporting.workbook.terms import Term, call
 
 _NAME_LENGTH = 31
@@ -86,5 +86,5 @@ def _summarise(table: Table, series: Series, sheet: Sheet, cells: dict[str, Term
     if "U" not in shown:
         table.put("U as reported", "no U", "right")
         return
-    ours = table.put("U by labmu", series.estimate.u_expanded, "right")
+    ours = table.put("U by labmu", series.estimate.u_expanded, *shown_as(series.estimate.u_expanded))
     table.put("Agrees", call("IF", call("ABS", shown["U"] - ours) <= ours * 1e-7, "yes", "NO"), "strong")

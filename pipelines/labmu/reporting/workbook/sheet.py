@@ -22,9 +22,19 @@ _STYLES: dict[str, dict[str, Any]] = {
     "strong": {"bold": True},
     "right": {"align": "right"},
     "fitted": {"shrink": True, "indent": 1},
+    "indented": {"indent": 1},
+    "decimals": {"num_format": "0.0000"},
+    "exponent": {"num_format": "0.0000E+00"},
     "day": {"num_format": "yyyy-mm-dd"},
     "time": {"num_format": "yyyy-mm-dd hh:mm"},
 }
+
+
+def shown_as(value: Any) -> list[str]:
+    """The styles of a calculated figure: few enough digits to read, and never a small one as 0."""
+    if not isinstance(value, float):
+        return ["right"]
+    return ["right", "decimals" if value == 0 or 0.01 <= abs(value) < 1e6 else "exponent"]
 
 
 class Sheet:
@@ -46,7 +56,7 @@ class Sheet:
         value = content.value if isinstance(content, Term) else content
         if isinstance(content, Term):
             shown = "#NUM!" if isinstance(value, float) and not math.isfinite(value) else value
-            self._sheet.write_formula(row, column, f"={content.text}", self._format(*styles, "right"), shown)
+            self._sheet.write_formula(row, column, f"={content.text}", self._format(*styles, *shown_as(value)), shown)
         elif isinstance(content, str):
             text = content[:_CELL_CHARACTERS]
             text += " " if text.endswith("</r>") else ""  # or XlsxWriter would take it for markup of its own
@@ -83,7 +93,7 @@ class Sheet:
 
     def table(self, *headers: str) -> "Table":
         for column, header in enumerate(headers):
-            self.put(self.row, column, header, "header", *(["right"] if column and header != "Note" else []))
+            self.put(self.row, column, header, "header", "right" if column and header != "Note" else "indented")
         if max(map(len, headers[1:])) > 12:
             self._sheet.set_row(self.row, 15 * math.ceil(max(map(len, headers[1:])) / 12))
         self.row += 1

@@ -22,7 +22,7 @@ _NOTES = (
     "labmu chose the rows of each window, their runs and ranges, and the status. Those do not follow a change.",
     "This workbook is a working copy. The U that the lab declares is the one in its approved report.",
     "EURL: guidance on measurement uncertainty for PCDD/F and PCB (2017). Nordtest: TR 537, edition 4.",
-    "QUAM: the Eurachem/CITAC guide (2012). Codex: its procedures for estimating uncertainty. ⊕ is addition in quadrature.",
+    "QUAM: the Eurachem/CITAC guide (2012). Codex: its procedures for uncertainty. ⊕ is addition in quadrature.",
 )
 
 

@@ -6,15 +6,44 @@ from datetime import date, timedelta
 import polars as pl
 
 from labmu.lab.columns import KINDS, Kind
+from labmu.lab.congeners import canonical
 from labmu.lab.schema import row_schema
+from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch
 
 ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
 _TRACE = ("result_id", "source_file", "source_row", "source_place")
 
 
-def load(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:
-    """`traced` adds each row's id and source, which cost too much for a whole lab."""
+def load(
+    db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool, settings: Settings | None = None
+) -> pl.DataFrame:
+    """`traced` adds each row's id and source, which cost too much for a whole lab.
+
+    With `settings`, the congeners of methods with `teq` get their canonical names. Rows without a method belong to
+    every method, so whoever matches them to one calls `named_for`.
+    """
+    rows = _as_stored(db, kind, method_keys, as_of, traced)
+    return canonical_names(rows, settings, method_keys) if settings and "method_key" in rows else rows
+
+
+def canonical_names(rows: pl.DataFrame, settings: Settings, method_keys: Sequence[str]) -> pl.DataFrame:
+    for key in method_keys:
+        if settings.method(key).rules.teq:
+            named = named_for(rows, settings, key)["analyte"]
+            rows = rows.with_columns(analyte=pl.when(method_key=key).then(named).otherwise("analyte"))
+    return rows
+
+
+def named_for(rows: pl.DataFrame, settings: Settings, method_key: str) -> pl.DataFrame:
+    """All of `rows`, with the analytes as this method calls them."""
+    if not (teq := settings.method(method_key).rules.teq):
+        return rows
+    names = {each: canonical(each, teq) or each for each in rows["analyte"].drop_nulls().unique()}
+    return rows.with_columns(pl.col("analyte").replace(names)) if names else rows
+
+
+def _as_stored(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:
     columns = [name for name in row_schema(kind) if name not in ("method", *_TRACE)]
     listed = ", ".join(f'"{name}"' for name in [*columns, *ROW, "excluded", *(_TRACE if traced else ())])
     if "method" not in kind.names:

@@ -3,8 +3,9 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from labmu.lab.congeners import Choice, checked_choice
 from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.toml_files import Table
@@ -19,6 +20,7 @@ def _not_blank(name: str) -> str:
 Basis = Literal["relative", "absolute"]
 Rounding = Literal["two-digits", "up"]
 Positive = Annotated[float, Field(gt=0)]
+FactorSet = Annotated[Choice | None, BeforeValidator(checked_choice)]
 Name = Annotated[str, AfterValidator(_not_blank)]
 
 
@@ -66,6 +68,8 @@ class Rules(Table):
     ranges: list[Range] = []
     components: list[Component] = []
     matrix_groups: dict[str, list[str]] = {}
+    teq: FactorSet = None
+    teq_compare: FactorSet = None
     flags: FlagSettings = FlagSettings()
 
     @model_validator(mode="after")

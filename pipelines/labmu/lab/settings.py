@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import Field, field_validator
 
 from labmu.lab.clock import as_cron, local_zone
+from labmu.lab.congeners import canonical
 from labmu.lab.dialect import Aliases, Dialect
 from labmu.lab.errors import SettingsError
 from labmu.lab.folder import Lab
@@ -150,16 +151,35 @@ def _laid_over(general: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return merged
 
 
+def _analyte_names(source: str, tables: Mapping[str, Mapping[str, Any]], rules: Rules) -> dict[str, str]:
+    """With `teq`, a congener's table holds under any of its spellings."""
+    names: dict[str, str] = {}
+    for analyte, own in tables.items():
+        name = (rules.teq and canonical(analyte, rules.teq)) or tidy(analyte)
+        if name in names.values():
+            raise SettingsError(f"{source}: analytes: {name!r} has two tables, one of them as {analyte!r}")
+        for setting in sorted({"teq", "teq_compare"} & set(own)):
+            raise SettingsError(
+                f"{source}: analytes.{analyte}.{setting}: holds for a whole method. Move it to the top."
+            )
+        names[analyte] = name
+    return names
+
+
 def _method(source: str, table: dict[str, Any]) -> MethodSettings:
     file = checked(_MethodFile, table, source)
     shared = {name: value for name, value in table.items() if name in Rules.model_fields}
+    rules = checked(Rules, shared, source)
+    if rules.teq_compare and not rules.teq:
+        raise SettingsError(f"{source}: teq_compare: there is nothing to compare with. Set `teq` too.")
+    names = _analyte_names(source, file.analytes, rules)
     return MethodSettings(
-        rules=checked(Rules, shared, source),
+        rules=rules,
         name=tidy(file.method or PurePosixPath(source).stem),
         description=file.description,
         source=source,
         analytes={
-            tidy(analyte): checked(Rules, _laid_over(shared, own), source, under=f"analytes.{analyte}")
+            names[analyte]: checked(Rules, _laid_over(shared, own), source, under=f"analytes.{analyte}")
             for analyte, own in file.analytes.items()
         },
     )

@@ -70,7 +70,15 @@ class Rules(Table):
     matrix_groups: dict[str, list[str]] = {}
     teq: FactorSet = None
     teq_compare: FactorSet = None
+    decision_rule: Literal["eu", "simple", "guard-band", "ilac-g8"] = "eu"
+    guard_band: float = 1.0  # in multiples of U, inside the limit
     flags: FlagSettings = FlagSettings()
+
+    @model_validator(mode="after")
+    def _four_outcomes_have_room(self) -> Self:
+        if self.decision_rule == "ilac-g8" and self.guard_band <= 0:
+            raise ValueError('guard_band: must be above 0 with decision_rule = "ilac-g8"')
+        return self
 
     @model_validator(mode="after")
     def _ranges_rise(self) -> Self:

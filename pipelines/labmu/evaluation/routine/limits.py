@@ -1,0 +1,144 @@
+"""Pick each result's limits from the lab's own file, in the result's unit."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from labmu.intake.units import Unit, parse_unit
+from labmu.lab.congeners import canonical
+from labmu.lab.names import key
+from labmu.lab.settings import Settings
+
+_WORDS = {"maximum": "maximum level", "minimum": "minimum level", "action": "action level"}
+_CASE = ["method_key", "analyte", "matrix", "matrix_group", "unit", "limits_from"]
+_PICKED = dict.fromkeys(_WORDS, pl.Float64) | dict.fromkeys(("limit_source", "limit_fault", "action_fault"), pl.String)
+PICKED = [*_PICKED]
+_TEQ_IN_UNIT = re.compile(r"[ -]*\(?(?:WHO[^ ]*?[ -]?)?TEQ\)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class _Limit:
+    type: str
+    level: float
+    unit: str
+    method_key: str | None
+    matrix_key: str | None
+    valid_from: date
+    source: str | None
+    place: str | None  # its file and row
+
+    def __str__(self) -> str:
+        return f"{self.level:.12g} {self.unit}" + (f" ({self.place})" if self.place else "")
+
+    @property
+    def cited(self) -> str:
+        return f"{self.source} ({self.place})" if self.source and self.place else self.source or self.place or ""
+
+
+@dataclass(frozen=True)
+class _Pick:
+    level: float | None = None
+    source: str = ""
+    fault: str | None = None
+
+
+def is_teq(analyte: str) -> bool:
+    return "TEQ" in analyte.upper()
+
+
+def with_limits(results: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Adds `PICKED`: the three levels, where they come from, and why one that is listed cannot be used."""
+    listed = _by_analyte(limits)
+    if not listed or results.is_empty():
+        return results.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in _PICKED.items())
+    # Results between the same two changes of the limits share theirs, so each such case is settled once.
+    starts = pl.Series(sorted({date.min, *(each.valid_from for same in listed.values() for each in same)}))
+    dated = results.with_columns(
+        limits_from=starts.gather(starts.search_sorted(results["date"].dt.date(), "right") - 1)
+    )
+    cases = dated.select(_CASE).unique()
+    picked = [_settle(case, listed.get(_name(case["analyte"]), []), settings) for case in cases.iter_rows(named=True)]
+    cases = cases.hstack(pl.DataFrame(picked, _PICKED, orient="row"))
+    return dated.join(cases, on=_CASE, how="left", nulls_equal=True, maintain_order="left").drop("limits_from")
+
+
+def _name(analyte: str) -> str:
+    return canonical(analyte) or analyte
+
+
+def _by_analyte(limits: pl.DataFrame) -> dict[str, list[_Limit]]:
+    listed = defaultdict(list)
+    for row in limits.iter_rows(named=True):
+        if row.get("excluded") or row["limit"] is None:
+            continue
+        method, start = row.get("method_key") or row.get("method"), row.get("valid_from") or date.min
+        limit = _Limit(
+            type=key(row.get("type") or "maximum"),
+            level=row["limit"],
+            unit=row["unit"],
+            method_key=key(method) if method else None,
+            matrix_key=key(row["matrix"]) if row.get("matrix") else None,
+            valid_from=date(start.year, start.month, start.day),
+            source=row.get("source"),
+            place=f"{row['source_file']}, row {row['source_row']}" if row.get("source_file") else None,
+        )
+        listed[_name(row["analyte"])].append(limit)
+    return listed
+
+
+def _settle(case: dict[str, Any], listed: list[_Limit], settings: Settings) -> tuple[float | str | None, ...]:
+    """One row of `PICKED`."""
+    valid = [e for e in listed if e.method_key in (None, case["method_key"]) and e.valid_from <= case["limits_from"]]
+    if not valid:
+        return (None,) * len(_PICKED)
+    closeness = _closeness(case, settings)
+    fitting = [each for each in valid if each.matrix_key in closeness]
+    upper, lower, action = (_pick([e for e in fitting if e.type == kind], closeness, case) for kind in _WORDS)
+    fault = " ".join(each.fault for each in (upper, lower) if each.fault)
+    if not fitting:
+        matrix = f"none is for {case['matrix']!r}" if case["matrix"] else "the result names none"
+        fault = f"The limits of this analyte each name a matrix, and {matrix}."
+    if upper.level is not None and lower.level is not None and lower.level > upper.level:
+        fault = "The minimum level is above the maximum level. Correct the limits."
+    sources = "; ".join(dict.fromkeys(each.source for each in (upper, lower, action) if each.source))
+    return upper.level, lower.level, action.level, sources or None, fault or None, action.fault
+
+
+def _closeness(case: dict[str, Any], settings: Settings) -> dict[str | None, int]:
+    """The matrices that a limit may name to fit: the result's own is closest, then its group, then none."""
+    matrix = key(case["matrix"] or "")
+    group = settings.method(case["method_key"]).of(case["analyte"]).group_of_matrix.get(matrix)
+    groups = {key(name): 1 for name in (group, case["matrix_group"]) if name}
+    return {None: 0, **groups, matrix: 2}
+
+
+def _pick(fitting: list[_Limit], closeness: dict[str | None, int], case: dict[str, Any]) -> _Pick:
+    if not fitting:
+        return _Pick()
+    ranks = [(closeness[each.matrix_key], each.method_key is not None, each.valid_from) for each in fitting]
+    best = [each for each, rank in zip(fitting, ranks, strict=True) if rank == max(ranks)]
+    what, levels = _WORDS[best[0].type], {each: _converted(each, case) for each in best}
+    # A limit may be listed once per basis, and then the result's own basis decides.
+    usable = {each: level for each, level in levels.items() if level is not None}
+    if not usable:
+        return _Pick(fault=f"The {what} of {best[0]} cannot be converted to {case['unit']}, the result's unit.")
+    if len(set(usable.values())) > 1:
+        return _Pick(fault=f"Several {what}s fit equally well: {' and '.join(map(str, usable))}. Keep one.")
+    limit, level = next(iter(usable.items()))
+    return _Pick(level, limit.cited)
+
+
+def _converted(limit: _Limit, case: dict[str, Any]) -> float | None:
+    given, wanted = (_unit(text, case["analyte"]) for text in (limit.unit, case["unit"] or ""))
+    if (given.dimension, given.basis) != (wanted.dimension, wanted.basis):
+        return None
+    return float(f"{limit.level * (given.scale / wanted.scale):.15g}")  # 0.07 mg/kg is 70 µg/kg, to the last digit
+
+
+def _unit(text: str, analyte: str) -> Unit:
+    """Of a TEQ, `pg WHO-TEQ/g` and `pg/g` say the same."""
+    return parse_unit(_TEQ_IN_UNIT.sub("", text) if is_teq(analyte) else text)

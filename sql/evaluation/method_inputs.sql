@@ -1,6 +1,7 @@
 -- One row per method: a digest of the file versions that its figures rest on, as they were read, and of the
 -- decisions that bear on them.
--- Inputs: methods, method_files, refusals, files, file_spans, decisions. Any certificate may concern any method.
+-- Inputs: methods, method_files, refusals, files, file_spans, decisions. Any certificate may concern any method,
+-- and any limit any method that has routine results.
 with certifying as (
     select file_id
     from files
@@ -10,6 +11,12 @@ with certifying as (
     select file_id
     from file_spans
     where kind = 'materials'
+),
+
+limiting as (
+    select distinct file_id
+    from file_spans
+    where kind = 'limits'
 ),
 
 decided as (
@@ -42,6 +49,14 @@ own as (
         'certificates' as gives
     from methods
     cross join certifying
+    union
+    select
+        sampled.scope as method_key,
+        limiting.file_id,
+        'limits' as gives
+    from file_spans as sampled
+    cross join limiting
+    where sampled.kind = 'samples'
 )
 
 select

@@ -248,3 +248,48 @@ create table stored_events (
     occurrence bigint,
     live boolean
 );
+
+create table stored_samples (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    sample varchar,
+    value double,
+    unit varchar,
+    batch varchar,
+    matrix varchar,
+    loq double,
+    method_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
+create table stored_limits (
+    analyte varchar,
+    "limit" double,
+    unit varchar,
+    matrix varchar,
+    method varchar,
+    source varchar,
+    type varchar,
+    valid_from timestamp,
+    method_key varchar,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);

@@ -45,7 +45,7 @@ class Fingerprints:
         parts = [_hashed("corrections", _CORRECTION, "kind = 'materials' or method_key = $key")]
         for kind in KINDS.values():
             columns = (*(name for name in row_schema(kind) if name not in _PLACES), "excluded")
-            parts.append(_hashed(kind.name, columns, "method_key = $key" if "method" in kind.names else "true"))
+            parts.append(_hashed(kind.name, columns, "method_key = $key" if "method" in kind.required else "true"))
         summed = f"select day, sum(hashed >> 24)::bigint as hashed from ({' union all '.join(parts)}) group by day"
         return fetch(self._db, summed, {"key": self._key})
 

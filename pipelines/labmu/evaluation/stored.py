@@ -46,7 +46,7 @@ def named_for(rows: pl.DataFrame, settings: Settings, method_key: str) -> pl.Dat
 def _as_stored(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:
     columns = [name for name in row_schema(kind) if name not in ("method", *_TRACE)]
     listed = ", ".join(f'"{name}"' for name in [*columns, *ROW, "excluded", *(_TRACE if traced else ())])
-    if "method" not in kind.names:
+    if "method" not in kind.required:
         return fetch(db, f"select {listed} from {kind.name}")
     marks = ", ".join("?" for _ in method_keys) or "null"
     return fetch(

@@ -102,7 +102,7 @@ def _rows(db: Database, settings: Settings, kind: Kind, as_of: date) -> pl.DataF
     columns = ["result_id", *kind.names, *censoring, "excluded", "source_file", "source_row", "source_place"]
     listed = ", ".join(f'"{name}"' for name in columns)
     used = f"from {kind.name} anti join (from unusable where kind = '{kind.name}') using (file_id, ordinal)"
-    if "method" not in kind.names:
+    if "method" not in kind.required:
         return fetch(db, f"select {listed} {used} order by file_id, ordinal")
     rows = fetch(
         db,

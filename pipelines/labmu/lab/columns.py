@@ -9,6 +9,8 @@ ColumnType = Literal["date", "text", "result", "number", "size", "count", "yes/n
 MAJOR_FACTORS = ("method", "instrument", "standard")  # EURL 9.4
 MINOR_FACTORS = ("staff", "matrix", "recovery", "linearity", "loq", "other")
 RESTARTING_FACTORS = ("method", "instrument")
+LIMIT_TYPES = ("maximum", "action", "minimum")
+ROUTINE_KINDS = ("samples", "limits")  # they are no evidence of U
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Column:
     meaning: str
     required: bool = False
     in_unit: bool = False  # a quantity in the row's unit, so it scales when the unit is converted
+    sets_apart: bool = False  # rows that differ in it, or of which one lacks it, never repeat or correct each other
 
 
 @dataclass(frozen=True)
@@ -136,6 +139,33 @@ _KINDS = (
             Column("analyte", "text", "the analyte concerned; all if empty"),
             Column("restart", "yes/no", "whether the windows start again; if empty, the factor decides"),
             Column("note", "text", "what was changed"),
+        ),
+    ),
+    Kind(
+        "samples",
+        "routine results",
+        (
+            *(_DATE, _METHOD, _ANALYTE),
+            Column(
+                "sample", "text", "name of the sample; rows that share it are determinations", True, sets_apart=True
+            ),
+            *(_VALUE, _UNIT),
+            Column("batch", "text", "the analytical run, which picks the blank"),
+            *(_MATRIX, _LOQ),
+        ),
+    ),
+    Kind(
+        "limits",
+        "legal or contractual limits",
+        (
+            _ANALYTE,
+            Column("limit", "number", "the limit", required=True, in_unit=True),
+            _UNIT,
+            Column("matrix", "text", "the matrix or matrix group concerned; all if empty", sets_apart=True),
+            Column("method", "text", "the method concerned; all if empty"),
+            Column("source", "text", "the regulation or contract that sets it"),
+            Column("type", "text", "maximum, action or minimum; maximum if empty", sets_apart=True),
+            Column("valid_from", "date", "first day on which it applies; always if empty", sets_apart=True),
         ),
     ),
 )

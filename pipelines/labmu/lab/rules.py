@@ -72,6 +72,8 @@ class Rules(Table):
     teq_compare: FactorSet = None
     decision_rule: Literal["eu", "simple", "guard-band", "ilac-g8"] = "eu"
     guard_band: float = 1.0  # in multiples of U, inside the limit
+    loq_contribution: bool = False
+    teq_sum: Literal["linear", "rss"] = "linear"
     flags: FlagSettings = FlagSettings()
 
     @model_validator(mode="after")

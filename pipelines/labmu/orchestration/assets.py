@@ -61,7 +61,7 @@ _EVALUATED = {
         "u(Rw), u(bias), U and its status for each series, as of the run's date.",
         ["control_windows", "bias_windows", "duplicates"],
     ),
-    "flags": ("What QA must look at.", ["estimates", "blanks"]),
+    "flags": ("What QA must look at.", ["estimates", "blanks", "samples", "limits"]),
 }
 
 

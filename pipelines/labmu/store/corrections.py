@@ -15,6 +15,8 @@ def note(db: Database, kind: Kind, old: pl.DataFrame, new: pl.DataFrame | None, 
     successors = old.clear(len(old)) if new is None else new
     both = pl.concat([old, successors.select(pl.all().name.suffix("_new"))], how="horizontal")
     named = {name: name for name in ("date", "method_key", "analyte", "material")} | {"batch": identity.label(kind)}
+    if "sample" in kind.required:
+        named["material"] = "sample"
     listed = both.select(
         *(pl.col(source).alias(name) for name, source in named.items() if source and source in old.columns),
         *_values(kind),

@@ -19,12 +19,13 @@ def stored_schema(kind: Kind) -> dict[str, pl.DataType]:
 
 
 def series(kind: Kind) -> list[str]:
-    return [name for name in _SERIES if name in row_schema(kind)]
+    apart = [column.name for column in kind.columns if column.sets_apart]
+    return [name for name in _SERIES if name in row_schema(kind)] + apart
 
 
 def scope(kind: Kind) -> str:
     """The column by which files are told to have nothing in common."""
-    return next(name for name in ("method_key", "material_key", "analyte") if name in series(kind))
+    return next((f"{name}_key" for name in ("method", "material") if name in kind.required), "analyte")
 
 
 def label(kind: Kind) -> str | None:
@@ -36,7 +37,7 @@ def label(kind: Kind) -> str | None:
 def core(kind: Kind) -> list[str]:
     """The traits in which two statements of one result cannot differ. `date` stands for the day."""
     texts = [column.name for column in kind.columns if column.required and column.type in ("date", "text")]
-    texts = [name for name in texts if name not in ("method", "analyte", "material", "unit")]
+    texts = [name for name in texts if name not in ("method", "analyte", "material", "unit", *series(kind))]
     measured = [*kind.results, "qualifier", "censored_at"] if kind.results else []
     return [*series(kind), *texts, "unit_key", *measured]
 

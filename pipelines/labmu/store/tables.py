@@ -26,7 +26,7 @@ def rows_of(db: Database, kind: Kind, file_id: int) -> pl.DataFrame:
 def spans_of(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows of `file_spans` for one file's rows."""
     day = pl.col("date").dt.date() if "date" in kind.names else pl.lit(datetime.min.date())
-    method = pl.col("method") if "method" in kind.names else pl.lit(None, pl.String)
+    method = pl.col("method") if "method" in kind.required else pl.lit(None, pl.String)
     plain = rows.select("file_id", scope=identity.scope(kind), day=day, method=method)
     spans = plain.group_by("file_id", "scope").agg(
         pl.col("method").min(), first_day=pl.col("day").min(), last_day=pl.col("day").max()

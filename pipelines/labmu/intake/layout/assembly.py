@@ -11,7 +11,7 @@ from labmu.intake.layout.ragged import ragged
 from labmu.intake.layout.table import Table
 from labmu.intake.units import parse_unit
 
-_WIDE_KINDS = ("qc", "blanks")
+_WIDE_KINDS = ("qc", "blanks", "samples")
 
 
 class Assembly:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from labmu.intake.grid import plain
 from labmu.intake.units import parse_unit
 from labmu.intake.values.distinct import CellError
-from labmu.lab.columns import MAJOR_FACTORS, MINOR_FACTORS
+from labmu.lab.columns import LIMIT_TYPES, MAJOR_FACTORS, MINOR_FACTORS
 from labmu.lab.dialect import Aliases
 from labmu.lab.names import key, tidy
 
@@ -13,6 +13,8 @@ _YES = ("yes", "y", "true", "1", "x", "ja", "j", "wahr", "oui", "vrai", "sant", 
 _NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "nej", "nei", "falskt", "falsk", "usann", "ei")
 _ANSWERS = dict.fromkeys(_YES, True) | dict.fromkeys((*_NO, "epätosi"), False)
 _NOTHING = {"", "n/a", "n.a.", "n.a", "n. a.", "na", "#n/a", "#nv", "k.a.", "n.b.", "n.r.", "null", "none", ".", "/"}
+_LIMIT_WORDS = dict.fromkeys(("max", "ml", "mrl", "upper", "höchstgehalt"), "maximum")
+_LIMIT_WORDS |= {"min": "minimum", "lower": "minimum", "al": "action", "auslösewert": "action"}
 
 Reader = Callable[[str], str | None]
 
@@ -29,6 +31,8 @@ def reader(column: str, aliases: Aliases) -> Reader:
         return lambda text: spelled(text) or None
     if column == "factor":
         return _factor
+    if column == "type":
+        return _limit_type
     match_on, names = aliases.names(f"{column}s")
     return lambda text: names.get(match_on(plain(text)), tidy(plain(text))) or None
 
@@ -49,6 +53,15 @@ def yes_or_no(text: str) -> bool | None:
     if key(text) not in _ANSWERS:
         raise CellError("is neither yes nor no")
     return _ANSWERS[key(text)]
+
+
+def _limit_type(text: str) -> str | None:
+    if is_empty(text):
+        return None
+    word = key(text).removesuffix(" level").removesuffix(" limit").removesuffix(" threshold").rstrip(".")
+    if (found := _LIMIT_WORDS.get(word, word)) not in LIMIT_TYPES:
+        raise CellError(f"is not one of {', '.join(LIMIT_TYPES)}")
+    return found
 
 
 def _factor(text: str) -> str:

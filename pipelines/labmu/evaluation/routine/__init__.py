@@ -1,0 +1,1 @@
+"""Routine results: each with its U, its sums and its verdict."""

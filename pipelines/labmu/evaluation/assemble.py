@@ -23,6 +23,7 @@ from labmu.evaluation.figures import (
     SourceFile,
 )
 from labmu.evaluation.figures.checks import Checks
+from labmu.evaluation.fortification import behind_spikes
 from labmu.evaluation.judgement import judged
 from labmu.evaluation.outputs import unusable
 from labmu.evaluation.refusals import all_refusals
@@ -90,6 +91,7 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
                 unusable=not_counted[step["subject_id"]],
                 carried=inputs.carried(evaluation, step),
                 bias_samples=samples[number],
+                spike_uncertainty=behind_spikes(samples[number], rules.fortification),
                 pt_scores=scores[number],
                 history=[HistoryPoint.model_validate(each) for each in history[number]],
                 **without.get(number, {}),

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.fortification import u_fort_pct
 from labmu.evaluation.runs import changes
 from labmu.evaluation.series import with_series
 from labmu.evaluation.stored import ROW
@@ -68,7 +69,7 @@ def _pt(evidence: Evidence) -> pl.DataFrame:
 
 def _spikes(evidence: Evidence) -> pl.DataFrame:
     added, native = pl.col("added"), pl.col("native_value").fill_null(0.0)
-    stated = pl.col("added_standard_uncertainty_pct")
+    stated = pl.coalesce("added_standard_uncertainty_pct", u_fort_pct(evidence))
     bias_pct = pl.coalesce(percent(pl.col("value") - native - added, added), pl.col("recovery_pct") - 100)  # eq. 11
     rows = with_series(evidence.usable("spikes"), evidence.series, native + added).with_columns(
         label=pl.col("sample"),

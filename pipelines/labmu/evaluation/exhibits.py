@@ -11,6 +11,7 @@ from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import NEVER
 from labmu.evaluation.figures import BiasSample, Control, Result, Run
 from labmu.evaluation.figures.marks import Unused, Upright
+from labmu.evaluation.fortification import u_fort_pct
 from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW
 
@@ -168,7 +169,8 @@ def _sampled(evaluation: Evaluation) -> list[Row]:
             .join(shown, on="sample", how="semi")
             .select("row", "label", *ROW, of="sample")
         )
-        stored |= by("of", rows.join(evaluation.evidence.rows[kind], on=ROW).sort("row"))
+        rows = rows.join(evaluation.evidence.rows[kind], on=ROW).sort("row")
+        stored |= by("of", rows.with_columns(u_fort_pct=u_fort_pct(evaluation.evidence)) if kind == "spikes" else rows)
     for each in (row for rows_of_sample in stored.values() for row in rows_of_sample):
         each["stated"] = inputs.of_result(each)
     return [row | {"results": results(stored[row["sample"]], "label")} for row in shown.iter_rows(named=True)]

@@ -11,7 +11,7 @@ Row = dict[str, Any]
 _OF_A_RESULT = (
     *("assigned_value", "assigned_standard_uncertainty", "assigned_expanded_uncertainty", "coverage_factor"),
     *("reproducibility_sd", "reproducibility_sd_pct", "n_labs", "robust"),
-    *("added", "native_value", "recovery_pct", "added_standard_uncertainty_pct"),
+    *("added", "native_value", "recovery_pct", "added_standard_uncertainty_pct", "u_fort_pct"),
 )
 
 

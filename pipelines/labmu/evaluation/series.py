@@ -83,7 +83,8 @@ def window_size(window: int | str) -> int:
 def _series_rows(subject_id: int, subject: Subject) -> list[tuple[object, ...]]:
     rules = subject.rules
     is_ph = "ph" in (subject.analyte.lower().replace("-", " ").partition(" ")[0], subject.unit.text.lower()[:2])
-    legal = rules.criteria and target_from_criteria(rules.criteria.precision_pct, rules.criteria.bias_pct)
+    criteria = rules.criteria_of(subject.analyte)
+    legal = criteria and target_from_criteria(criteria.precision_pct, criteria.bias_pct)
     rows: list[tuple[object, ...]] = []
     level_from = None
     for each in rules.ranges or [Range(name="all", basis="absolute" if is_ph else "relative")]:

@@ -95,6 +95,11 @@ def canonical(name: str, choice: Choice | None = DEFAULT_SET) -> str | None:
     return _congener(key(name)) or _sum(key(name), choice.removeprefix("WHO-") if isinstance(choice, str) else "")
 
 
+def is_teq(analyte: str) -> bool:
+    """Whether it is a sum of toxic equivalents, by whatever factors."""
+    return re.search(r"TEQ|(?i:(?<![a-z])teq(?![a-z]))", analyte) is not None
+
+
 def _bare(name: str) -> str:
     return re.sub(r"[\s,.;:_#'′’()\[\]-]", "", name)
 

@@ -3,10 +3,12 @@
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from labmu.lab.congeners import Choice, checked_choice
+from labmu.lab import matrices
+from labmu.lab.congeners import INDICATORS, Choice, canonical, checked_choice, is_teq
 from labmu.lab.flag_settings import FlagSettings
+from labmu.lab.fortification import Fortification
 from labmu.lab.names import key, tidy
 from labmu.lab.toml_files import Table
 
@@ -50,6 +52,16 @@ class Criteria(Table):
     bias_pct: Positive
 
 
+LEGAL_CRITERIA = {  # EURL table 1
+    "eu-teq": Criteria(precision_pct=15, bias_pct=20),
+    "eu-ndl-pcb": Criteria(precision_pct=20, bias_pct=30),
+}
+_CriteriaOrName = Annotated[
+    Annotated[Criteria, Tag("table")] | Annotated[Literal["eu", "eu-teq", "eu-ndl-pcb"], Tag("name")],
+    Discriminator(lambda given: "name" if isinstance(given, str) else "table"),
+]
+
+
 class Rules(Table):
     unit: Name | None = None
     qc_window: Annotated[int, Field(ge=2)] | Literal["all"] = 20
@@ -64,10 +76,11 @@ class Rules(Table):
     coverage_factor: Positive | Literal["student"] = 2.0
     rounding: Rounding = "two-digits"
     target: Positive | None = None
-    criteria: Criteria | None = None
+    criteria: _CriteriaOrName | None = None
     ranges: list[Range] = []
     components: list[Component] = []
-    matrix_groups: dict[str, list[str]] = {}
+    matrix_groups: Annotated[dict[str, list[str]], BeforeValidator(matrices.with_preset_listed)] = {}
+    fortification: Fortification | None = None
     teq: FactorSet = None
     teq_compare: FactorSet = None
     decision_rule: Literal["eu", "simple", "guard-band", "ilac-g8"] = "eu"
@@ -108,8 +121,8 @@ class Rules(Table):
         if len({key(group) for group in self.matrix_groups}) < len(self.matrix_groups):
             raise ValueError("matrix_groups: two groups have the same name")
         seen: dict[str, str] = {}
-        for group, matrices in self.matrix_groups.items():
-            for matrix in matrices:
+        for group, listed in self.matrix_groups.items():
+            for matrix in listed:
                 if seen.setdefault(key(matrix), group) != group:
                     raise ValueError(f"matrix_groups: {matrix!r} is in both {seen[key(matrix)]!r} and {group!r}")
         return self
@@ -120,6 +133,14 @@ class Rules(Table):
 
     @property
     def group_of_matrix(self) -> dict[str, str]:
-        """By the matrix's key. A group also holds the matrix of its own name."""
-        listed = {key(matrix): group for group, matrices in self.matrix_groups.items() for matrix in matrices}
-        return {key(group): group for group in self.matrix_groups} | listed
+        """By the matrix's key."""
+        return matrices.group_of_matrix(self.matrix_groups)
+
+    def criteria_of(self, analyte: str) -> Criteria | None:
+        """The law's criteria are made for sums, so beside congeners they hold for those alone."""
+        if not isinstance(self.criteria, str):
+            return self.criteria
+        made_for = "eu-teq" if is_teq(analyte) else "eu-ndl-pcb" if canonical(analyte) == INDICATORS else ""
+        if self.criteria == "eu":
+            return LEGAL_CRITERIA.get(made_for)
+        return None if self.teq and self.criteria != made_for else LEGAL_CRITERIA[self.criteria]

@@ -17,7 +17,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.mail_settings import MailSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.profile_files import ProfileFile, own_profiles
-from labmu.lab.rules import Name, Rules
+from labmu.lab.rules import LEGAL_CRITERIA, Name, Rules
 from labmu.lab.toml_files import Table, checked, parse
 
 
@@ -166,6 +166,12 @@ def _analyte_names(source: str, tables: Mapping[str, Mapping[str, Any]], rules: 
     return names
 
 
+def _spelt_out(own: dict[str, Any]) -> dict[str, Any]:
+    """Legal criteria named for one analyte hold for it, whichever sums they were made for."""
+    named = own.get("criteria")
+    return own | {"criteria": LEGAL_CRITERIA[named]} if isinstance(named, str) and named in LEGAL_CRITERIA else own
+
+
 def _method(source: str, table: dict[str, Any]) -> MethodSettings:
     file = checked(_MethodFile, table, source)
     shared = {name: value for name, value in table.items() if name in Rules.model_fields}
@@ -179,7 +185,7 @@ def _method(source: str, table: dict[str, Any]) -> MethodSettings:
         description=file.description,
         source=source,
         analytes={
-            names[analyte]: checked(Rules, _laid_over(shared, own), source, under=f"analytes.{analyte}")
+            names[analyte]: checked(Rules, _laid_over(shared, _spelt_out(own)), source, under=f"analytes.{analyte}")
             for analyte, own in file.analytes.items()
         },
     )

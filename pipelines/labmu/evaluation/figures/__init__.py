@@ -18,6 +18,7 @@ from labmu.evaluation.figures.blanks import BlankSet
 from labmu.evaluation.figures.checks import Checks, Shortfall
 from labmu.evaluation.figures.findings import Finding as Finding
 from labmu.evaluation.figures.findings import Flag as Flag
+from labmu.evaluation.figures.fortification import SpikeUncertainty
 from labmu.evaluation.figures.marks import Unused, Upright
 from labmu.evaluation.figures.scores import PtScore
 from labmu.lab.rules import Basis, Rounding
@@ -173,6 +174,7 @@ class Series(Figure):
     controls: list[Control]
     pairs: list[Result] = []
     bias_samples: list[BiasSample]
+    spike_uncertainty: SpikeUncertainty | None = None  # from the settings, if a spike in the window rests on it
     pt_scores: list[PtScore] = []  # the latest, oldest first
     history: list[HistoryPoint]  # on the present basis, thinned to what a chart can show
     n_censored: int = 0  # censored or empty results on record, which enter no mean

@@ -45,7 +45,7 @@ RULES = (IMPRECISE, UNTRUE, BIASED, UNLIKE, NO_SPREAD)
 
 def _criterion(evaluation: Evaluation, name: str) -> pl.Expr:
     """In percent; null without `criteria`."""
-    limits = [getattr(subject.rules.criteria, name, None) for subject in evaluation.evidence.described]
+    limits = [getattr(each.rules.criteria_of(each.analyte), name, None) for each in evaluation.evidence.described]
     return pl.lit(pl.Series(limits, dtype=pl.Float64)).gather("subject_id")
 
 

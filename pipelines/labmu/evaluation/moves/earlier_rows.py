@@ -63,6 +63,8 @@ def _u_cref(series: Series, sample: BiasSample) -> float | None:
 def _spike(series: Series, sample: BiasSample, result: Result) -> Row:
     to_percent = 1.0 if series.estimate.basis == "relative" else 100 / (sample.reference or math.inf)
     row: Row = {"added": sample.reference, "added_standard_uncertainty_pct": (sample.u_cref or 0.0) * to_percent}
+    if "u_fort_pct" in result.stated:  # it came from the settings, not from the row
+        row["added_standard_uncertainty_pct"] = None
     if result.value is None or sample.value is None:
         return row | {"recovery_pct": 100 + (sample.bias or 0.0) * to_percent}
     gross = fmean(each.value for each in sample.results if each.value is not None)

@@ -9,7 +9,8 @@ from typing import Any
 import polars as pl
 
 from labmu.intake.units import Unit, parse_unit
-from labmu.lab.congeners import canonical
+from labmu.lab.congeners import canonical, is_teq
+from labmu.lab.matrices import both_numbers
 from labmu.lab.names import key
 from labmu.lab.settings import Settings
 
@@ -44,10 +45,6 @@ class _Pick:
     level: float | None = None
     source: str = ""
     fault: str | None = None
-
-
-def is_teq(analyte: str) -> bool:
-    return "TEQ" in analyte.upper()
 
 
 def with_limits(results: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
@@ -112,8 +109,8 @@ def _closeness(case: dict[str, Any], settings: Settings) -> dict[str | None, int
     """The matrices that a limit may name to fit: the result's own is closest, then its group, then none."""
     matrix = key(case["matrix"] or "")
     group = settings.method(case["method_key"]).of(case["analyte"]).group_of_matrix.get(matrix)
-    groups = {key(name): 1 for name in (group, case["matrix_group"]) if name}
-    return {None: 0, **groups, matrix: 2}
+    groups = {form: 1 for name in (group, case["matrix_group"]) if name for form in both_numbers(key(name))}
+    return {None: 0, **groups, **dict.fromkeys(both_numbers(matrix) if matrix else (), 2)}
 
 
 def _pick(fitting: list[_Limit], closeness: dict[str | None, int], case: dict[str, Any]) -> _Pick:

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from labmu.evaluation.routine.limits import PICKED, is_teq, with_limits
+from labmu.evaluation.routine.limits import PICKED, with_limits
+from labmu.lab.congeners import is_teq
 from labmu.lab.settings import Settings
 from labmu.metrology.conformity import (
     BOUNDS_APART_PCT,

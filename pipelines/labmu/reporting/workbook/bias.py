@@ -24,6 +24,7 @@ _SPIKE = {
     "added": "Added",
     "recovery_pct": "Recovery as stated, %",
     "added_standard_uncertainty_pct": "u of the added, %",
+    "u_fort_pct": "u_fort from the settings, %",
 }
 _CLAUSES = {"pt": "EURL eq. 16 to 18", "crm": "EURL eq. 12 to 15", "spike": "EURL eq. 20 to 22", "mixed": "EURL 6.4"}
 _BIAS, _U_CREF = "Bias", "u(Cref)"
@@ -209,7 +210,7 @@ def _spikes(sheet: Sheet, series: Series) -> list[_Sample]:
 
 
 def _spike_row(table: Table, cells: dict[str, Term], relative: bool) -> None:
-    added, u_pct = cells.get("added"), cells.get("added_standard_uncertainty_pct", term(0))
+    added, u_pct = cells.get("added"), cells.get("added_standard_uncertainty_pct", cells.get("u_fort_pct", term(0)))
     if added and "value" in cells:
         recovered = cells["value"] - cells["native_value"] if "native_value" in cells else cells["value"]
         bias_pct = percent(recovered - added, added)

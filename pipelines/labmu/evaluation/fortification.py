@@ -1,0 +1,51 @@
+"""u_fort, the uncertainty of a spike, from a method's certificate and pipette data (EURL eq. 20, annex C.3)."""
+
+import math
+
+import polars as pl
+
+from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.figures import BiasSample
+from labmu.evaluation.figures.fortification import SpikeUncertainty
+from labmu.lab.fortification import Fortification
+from labmu.metrology import type_b
+
+
+def spike_uncertainty(given: Fortification) -> SpikeUncertainty:
+    u_conc, stated_as = _of_solution(given)
+    u_pipette_bias = type_b.from_half_width(given.pipette_bias_pct, given.pipette_distribution)
+    u_vol = math.hypot(given.pipette_repeatability_pct, u_pipette_bias)
+    return SpikeUncertainty(
+        certificate=given.certificate_pct,
+        certificate_as=stated_as,
+        u_conc=u_conc,
+        u_pipette_repeatability=given.pipette_repeatability_pct,
+        pipette_bias=given.pipette_bias_pct,
+        pipette_bias_as=given.pipette_distribution,
+        u_pipette_bias=u_pipette_bias,
+        u_vol=u_vol,
+        u_fort=math.hypot(u_conc, u_vol),
+    )
+
+
+def _of_solution(given: Fortification) -> tuple[float, str]:
+    stated = given.certificate_pct
+    if given.distribution:
+        return type_b.from_half_width(stated, given.distribution), given.distribution
+    if given.confidence_pct:
+        return type_b.from_confidence(stated, given.confidence_pct), f"at {given.confidence_pct:g} % confidence"
+    k = given.coverage_factor or type_b.USUAL_COVERAGE_FACTOR
+    return type_b.from_expanded(stated, k), f"k = {k:g}"
+
+
+def behind_spikes(samples: list[BiasSample], given: Fortification | None) -> SpikeUncertainty | None:
+    """For the report, if one of the samples that count rests on it."""
+    used = any("u_fort_pct" in row.stated for each in samples if each.in_window for row in each.results)
+    return spike_uncertainty(given) if given and used else None
+
+
+def u_fort_pct(evidence: Evidence) -> pl.Expr:
+    """For rows of spikes: the settings' u_fort, where the row states no uncertainty of its own."""
+    given = [subject.rules.fortification for subject in evidence.described]
+    by_subject = pl.Series([spike_uncertainty(each).u_fort if each else None for each in given], dtype=pl.Float64)
+    return pl.when(pl.col("added_standard_uncertainty_pct").is_null()).then(pl.lit(by_subject).gather("subject_id"))

@@ -1,6 +1,6 @@
 -- One row per bias window and sample in it; an emptied window keeps one row without a sample.
 -- A stream has a new window on each day on which a sample arrives, or one of its members grows too old.
--- Input: samples (version, sample, stream, day, expires, bias_window); a sample measured again has a new version.
+-- Input: bias_samples (version, sample, stream, day, expires, bias_window); a sample measured again has a new version.
 with versions as (
     select
         version,
@@ -10,7 +10,7 @@ with versions as (
         bias_window,
         lead(day) over (partition by sample order by version) as replaced,
         count(*) over (partition by sample) as measured
-    from samples
+    from bias_samples
 ),
 
 reaches as (

@@ -30,7 +30,7 @@ def export(
         str,
         typer.Argument(
             metavar="TABLE",
-            help="estimates, history, flags, rejected, approved, senaite, or a kind of input such as qc.",
+            help="estimates, history, flags, results, rejected, approved, senaite, or a kind of input such as qc.",
         ),
     ],
     as_of: Annotated[str | None, typer.Option(metavar="DATE", help="Default: the latest run's date.")] = None,

@@ -26,9 +26,11 @@ from labmu.evaluation.figures.checks import Checks
 from labmu.evaluation.fortification import behind_spikes
 from labmu.evaluation.judgement import judged
 from labmu.evaluation.outputs import unusable
+from labmu.evaluation.pooling import pooling
 from labmu.evaluation.refusals import all_refusals
 from labmu.evaluation.remedies import shortfalls
 from labmu.evaluation.runs import changes
+from labmu.lab.columns import ROUTINE_KINDS
 from labmu.lab.settings import MethodSettings, Settings
 from labmu.store.queries import Database, frame
 
@@ -40,6 +42,7 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
     evidence, own = evaluation.evidence, settings.method(method_key)
     flags = judged(evaluation).flags
     refusals = all_refusals(db, unusable(evaluation)).filter(method_key=method_key)
+    refusals = refusals.filter(~pl.col("kind").is_in(ROUTINE_KINDS).fill_null(False))
     decided, concerned = bearing(evaluation, method_key), flagged_results(evaluation, flags)
     series = _series(evaluation, flags)
     signed = {each.result_id: each.exclusion for each in decided.exclusions}
@@ -56,7 +59,7 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
         findings=[Finding.model_validate(row) for row in judged(evaluation).findings.iter_rows(named=True)],
         refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
         settings=_in_force(own),
-        sources=_sources(db, settings, evaluation, method_key, decided.file_ids),
+        sources=sources(db, settings, evaluation, method_key, decided.file_ids),
     )
 
 
@@ -64,12 +67,13 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
     evidence = evaluation.evidence
     controls, pairs = exhibits.controls(evaluation, flags), exhibits.pairs(evaluation)
     samples, history = exhibits.bias_samples(evaluation), by("series_id", _thinned(evaluation))
-    sources = by("step", evaluation.bias.present.rename({"bias_source": "source", "bias_sufficient": "sufficient"}))
+    of_bias = by("step", evaluation.bias.present.rename({"bias_source": "source", "bias_sufficient": "sufficient"}))
     unused = by("subject_id", _unused(evaluation))
     without = {row.pop("series_id"): row for row in judged(evaluation).without.to_dicts()}
     scores = blank_and_pt_exhibits.pt_scores(evaluation, flags)
     checks, too_small = by("series_id", evaluation.checks), shortfalls(evaluation)
     not_counted = exhibits.unusable_rows(evaluation)
+    pooled = pooling(evaluation)
     found = []
     for step, row in zip(evaluation.present.to_dicts(), evaluation.estimates.to_dicts(), strict=True):
         number, rules = step["series_id"], evidence.described[step["subject_id"]].rules
@@ -84,9 +88,10 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
                 level_below=bounds["level_below"],
                 reasons=explain.reasons(estimate, precision, rules),
                 precision=precision,
-                bias_sources=[BiasEvidence.model_validate(each) for each in sources[step["step"]]],
+                bias_sources=[BiasEvidence.model_validate(each) for each in of_bias[step["step"]]],
                 budget=explain.budget(step, rules, estimate.range),
                 controls=controls[number],
+                pooling=pooled.get(number),
                 pairs=pairs[number],
                 unusable=not_counted[step["subject_id"]],
                 carried=inputs.carried(evaluation, step),
@@ -132,7 +137,7 @@ def _in_force(own: MethodSettings) -> dict[str, Any]:
     return shared | {"analytes": analytes}
 
 
-def _sources(
+def sources(
     db: Database, settings: Settings, evaluation: Evaluation, method_key: str, cited: list[int]
 ) -> list[SourceFile]:
     own = frame(db, "evaluation/method_sources", {"method_key": method_key})["file_id"]

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from labmu.evaluation.assigned import in_unit, u_assigned
 from labmu.evaluation.evidence import Evidence
 from labmu.evaluation.fortification import u_fort_pct
 from labmu.evaluation.runs import changes
 from labmu.evaluation.series import with_series
 from labmu.evaluation.stored import ROW
 from labmu.metrology import bias as formulas
-from labmu.metrology.combining import percent, standard
+from labmu.metrology.combining import percent
 from labmu.store.queries import Database, frame
 
 SOURCE = pl.Enum(["crm", "spike", "pt", "mixed"])  # at equal times, a later one counts as newer
@@ -32,7 +33,7 @@ def bias_samples(db: Database, evidence: Evidence) -> BiasSamples:
     listed = frame(
         db,
         "evaluation/bias_members",
-        samples=samples.select("version", "sample", "stream", "day", "expires", "bias_window"),
+        bias_samples=samples.select("version", "sample", "stream", "day", "expires", "bias_window"),
     )
     streams = samples.select("stream", "subject_id", "series_id", "source", "restarted").unique()
     windows = listed.select("window", "stream", "day").unique().join(streams, on="stream").sort("window")
@@ -40,18 +41,9 @@ def bias_samples(db: Database, evidence: Evidence) -> BiasSamples:
     return BiasSamples(rows, samples, windows, members)
 
 
-def in_unit(name: str) -> pl.Expr:
-    """A figure of a PT round that may be given in percent of the assigned value."""
-    return pl.coalesce(name, pl.col(f"{name}_pct") / 100 * pl.col("assigned_value").abs())
-
-
 def _pt(evidence: Evidence) -> pl.DataFrame:
     assigned = pl.col("assigned_value")
-    stated = pl.coalesce(
-        "assigned_standard_uncertainty",
-        standard(pl.col("assigned_expanded_uncertainty"), pl.col("coverage_factor")),
-        formulas.consensus_uncertainty(in_unit("reproducibility_sd"), pl.col("n_labs"), pl.col("robust")),
-    )
+    stated = u_assigned()
     bias, u_cref = pl.col("value") - assigned, stated.fill_null(0.0)  # EURL eq. 10
     screens = pl.lit(evidence.subjects["screen_pt"]).gather("subject_id")
     rows = with_series(evidence.usable("pt"), evidence.series, assigned).with_columns(

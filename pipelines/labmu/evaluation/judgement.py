@@ -7,7 +7,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED
-from labmu.evaluation.flags.catalogue import RULES, all_flags
+from labmu.evaluation.flags.catalogue import RULES, all_flags, flags_of_samples
 from labmu.evaluation.flags.findings import described, findings, in_order_of
 from labmu.evaluation.stored import ROW
 from labmu.evaluation.what_if import u_without
@@ -25,6 +25,7 @@ class Judgement:
 
 
 _made: WeakKeyDictionary[Evaluation, Judgement] = WeakKeyDictionary()
+_with_samples: WeakKeyDictionary[Evaluation, Judgement] = WeakKeyDictionary()
 
 
 def judged(evaluation: Evaluation) -> Judgement:
@@ -32,6 +33,19 @@ def judged(evaluation: Evaluation) -> Judgement:
     if evaluation not in _made:
         _made[evaluation] = _judged(evaluation)
     return _made[evaluation]
+
+
+def judged_with_samples(evaluation: Evaluation) -> Judgement:
+    """With the flags on routine results too. The uncertainty report goes without, so that they do not reissue it."""
+    if evaluation not in _with_samples:
+        own, more = judged(evaluation), flags_of_samples(evaluation)
+        if more is not None:
+            more = described(more, RULES).join(_newest_results(evaluation), on="method_key", how="left")
+            flags = pl.concat([own.flags.drop("rank"), more], how="diagonal_relaxed")
+            ranked = findings(flags)
+            own = Judgement(in_order_of(ranked, flags), ranked, own.without)
+        _with_samples[evaluation] = own
+    return _with_samples[evaluation]
 
 
 def flagged_rows(evaluation: Evaluation, flags: pl.DataFrame) -> pl.DataFrame:

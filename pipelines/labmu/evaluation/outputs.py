@@ -9,7 +9,7 @@ from labmu.evaluation.figures import Finding
 from labmu.evaluation.figures.blanks import DetectionLimits
 from labmu.evaluation.figures.findings import FLAG_COLUMNS
 from labmu.evaluation.history import as_table
-from labmu.evaluation.judgement import judged
+from labmu.evaluation.judgement import judged, judged_with_samples
 from labmu.evaluation.pt_scores import SCORES
 from labmu.evaluation.steps import of
 
@@ -49,11 +49,11 @@ def history(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def flags(evaluation: Evaluation) -> pl.DataFrame:
-    return judged(evaluation).flags.select("method_key", *FLAG_COLUMNS)
+    return judged_with_samples(evaluation).flags.select("method_key", *FLAG_COLUMNS)
 
 
 def findings(evaluation: Evaluation) -> pl.DataFrame:
-    return judged(evaluation).findings.select("method_key", *Finding.model_fields)
+    return judged_with_samples(evaluation).findings.select("method_key", *Finding.model_fields)
 
 
 def detection_limits(evaluation: Evaluation) -> pl.DataFrame:

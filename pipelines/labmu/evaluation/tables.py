@@ -14,6 +14,7 @@ from labmu.evaluation.figures import Estimate
 from labmu.evaluation.flags.lab_wide import lab_tables
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.refusals import all_refusals
+from labmu.evaluation.routine.results import routine_results
 from labmu.evaluation.stamps import in_batches, input_stamps, still_valid
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
@@ -29,7 +30,7 @@ _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "detection_limits": outputs.detection_limits,
     "pt_scores": outputs.pt_scores,
 }
-TABLES = (*_EVALUATED, *KINDS, "rejected", "files", "corrections", "decisions")
+TABLES = (*_EVALUATED, "results", *KINDS, "rejected", "files", "corrections", "decisions")
 
 
 def table(db: Database, settings: Settings, name: str, as_of: date | None = None) -> pl.DataFrame:
@@ -52,6 +53,8 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
         raise LabError("This lab has not been run yet. Start with: labmu run")
     if name in ("estimates", "flags", "findings"):
         return _with_decisions(db, settings, name, day, present=as_of is None)
+    if name == "results":
+        return _results(db, settings, day)
     if name == "pt":
         scores = _evaluated(db, settings, "pt_scores", day).select("result_id", "z", "zeta")
         return _rows(db, settings, KINDS[name], day).join(scores, on="result_id", how="left", maintain_order="left")
@@ -60,6 +63,13 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
         if name in KINDS
         else _evaluated(db, settings, name, day).drop("method_key")
     )
+
+
+def _results(db: Database, settings: Settings, as_of: date) -> pl.DataFrame:
+    sampled = "select method_key from samples except select method_key from evaluations where failure is not null"
+    batches = list(in_batches(db, fetch(db, sampled)["method_key"].sort().to_list())) or [[]]
+    parts = [routine_results(evaluate(db, settings, batch, as_of)) for batch in batches]
+    return pl.concat(parts, how="vertical_relaxed").drop("method_key", "sample_id")
 
 
 def _with_decisions(db: Database, settings: Settings, name: str, as_of: date, present: bool) -> pl.DataFrame:

@@ -9,16 +9,19 @@ from labmu.evaluation.flags import (
     ageing,
     blanks,
     changes,
+    congeners,
     control,
     duplicates,
     estimate,
     events,
     factors,
     gaps,
+    matrices,
     near_misses,
     performance,
     pt,
     review,
+    routine,
     sources,
     trends,
 )
@@ -30,12 +33,14 @@ _MODULES = (
     ageing,
     blanks,
     changes,
+    congeners,
     control,
     duplicates,
     estimate,
     events,
     factors,
     gaps,
+    matrices,
     near_misses,
     performance,
     pt,
@@ -43,12 +48,17 @@ _MODULES = (
     sources,
     trends,
 )
-RULES: dict[str, Rule] = {rule.name: rule for module in _MODULES for rule in module.RULES}
+RULES: dict[str, Rule] = {rule.name: rule for module in (*_MODULES, routine) for rule in module.RULES}
 
 
 def all_flags(evaluation: Evaluation) -> pl.DataFrame:
     found = pl.concat(find(evaluation) for module in _MODULES for find in module.FINDERS)
     return identified(_switched_on(evaluation, found), evaluation.evidence.names)
+
+
+def flags_of_samples(evaluation: Evaluation) -> pl.DataFrame | None:
+    found = [each for each in routine.routine_flags(evaluation) if each.height]
+    return identified(_switched_on(evaluation, pl.concat(found)), evaluation.evidence.names) if found else None
 
 
 def check_switches(settings: Settings) -> None:

@@ -4,6 +4,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.stored import named_for
 
 CORRECTED = Rule("data", "corrected", "Value corrected", "ours", "Check that the correction was meant.")
 WITHDRAWN = Rule(
@@ -23,18 +24,23 @@ RULES = (
 )
 
 
-def _corrections(evaluation: Evaluation) -> pl.DataFrame:
+def _corrections(evaluation: Evaluation, of_samples: bool) -> pl.DataFrame:
     """A certificate has no method or date: it takes those of each control that it describes."""
     evidence = evaluation.evidence
     first = evidence.rows["qc"].group_by("control_id").agg(pl.min("day"))
     controls = evidence.controls.join(first, on="control_id").select("method_key", "analyte", "material_key", "day")
-    rows = evidence.corrections.with_columns(material_key=pl.col("material").str.to_lowercase())
-    certificates = rows.filter(kind="materials").drop("method_key").join(controls, on=["analyte", "material_key"])
+    rows = evidence.corrections.filter((pl.col("kind") == "samples") == of_samples)
+    rows = rows.with_columns(material_key=pl.col("material").str.to_lowercase())
+    stated = rows.filter(kind="materials").drop("method_key")
+    certificates = [
+        named_for(stated, evidence.settings, key).join(controls.filter(method_key=key), on=["analyte", "material_key"])
+        for key in (evidence.names if stated.height else ())
+    ]
     results = rows.filter(pl.col("kind") != "materials").with_columns(day=pl.col("date").dt.date())
-    return pl.concat([results, certificates], how="diagonal").sort("day", "old_file", "old_row", "method_key")
+    return pl.concat([results, *certificates], how="diagonal").sort("day", "old_file", "old_row", "method_key")
 
 
-def corrected(evaluation: Evaluation) -> pl.DataFrame:
+def corrected(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
     differs = pl.col("old_value").ne_missing(pl.col("new_value"))
     values = pl.format(
         "{} became {} {}", number("old_value", 10), number("new_value", 10), pl.col("unit").fill_null("")
@@ -51,15 +57,15 @@ def corrected(evaluation: Evaluation) -> pl.DataFrame:
     about = pl.concat_str(
         "kind", "batch", "changed", number("old_value", 10), number("new_value", 10), ignore_nulls=True
     )
-    found = _corrections(evaluation).drop_nulls("new_file")
+    found = _corrections(evaluation, of_samples).drop_nulls("new_file")
     current = evaluation.is_recent() | pl.col("kind").is_in(["materials", "pt"])
     return raised(found, CORRECTED, "warning", message, about=about, current=current)
 
 
-def withdrawn(evaluation: Evaluation) -> pl.DataFrame:
+def withdrawn(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
     """One flag a file: a rolling export may lose hundreds of rows at once."""
     found = (
-        _corrections(evaluation)
+        _corrections(evaluation, of_samples)
         .filter(pl.col("new_file").is_null())
         .group_by("method_key", "old_file", maintain_order=True)
         .agg(pl.max("day"), since=pl.min("day"), rows=pl.len())

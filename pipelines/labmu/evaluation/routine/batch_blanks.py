@@ -1,0 +1,76 @@
+"""The procedural blank of each determination's batch (EURL 6.5.1)."""
+
+import polars as pl
+
+from labmu.evaluation import stored
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.routine.determinations import said, with_measure
+
+_BATCH = ["method_key", "analyte", "batch_key"]
+_ONE_BATCH_LASTS = 3  # days; a name that blanks bear for longer is a reused one
+_BLANK_SERVES = 31  # days between a blank and a sample under a name that is not reused
+_BATCH_KEY = pl.col("batch").str.to_lowercase().fill_null("")
+_NOTES = {
+    "missing": "The batch has no blank.",
+    "flagged": "The batch's blank is flagged.",
+    "excluded": "The batch's blank is excluded.",
+    "inconvertible": "The batch's blank is in a unit that cannot be converted, so it does not enter U.",
+}
+
+
+def with_blanks(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    """Add `blank`, the highest that is not excluded, and `blank_fault`, which `blank_note` puts in words."""
+    blanks = _blanks(evaluation, rows["method_key"].unique().to_list())
+    rows = rows.with_columns(batch_key=_BATCH_KEY).with_row_index("at")
+    apart = (pl.col("day") - pl.col("blank_day")).dt.total_days().abs()
+    keys = rows.select("at", *_BATCH, "day", "measure")
+    matched = pl.concat(
+        [
+            keys.join(blanks.filter("reused"), left_on=[*_BATCH, "day"], right_on=[*_BATCH, "blank_day"]),
+            keys.join(blanks.filter(~pl.col("reused")), on=_BATCH).filter(apart <= _BLANK_SERVES).drop("blank_day"),
+        ]
+    )
+    kept, converts = ~pl.col("excluded"), pl.col("measure") == pl.col("blank_measure")
+    own = matched.group_by("at").agg(
+        blank=pl.col("blank").filter(kept & converts).max(),
+        kept=kept.any(),
+        flagged=pl.any("flagged"),
+        fits=converts.any(),
+    )
+    blanked = blanks.group_by("method_key", "analyte").agg(blanks_since=pl.min("blank_day"))
+    rows = rows.join(own, on="at", how="left", maintain_order="left")
+    rows = rows.join(blanked, on=["method_key", "analyte"], how="left", maintain_order="left")
+    return (
+        rows.with_columns(blank_fault=pl.when("counts").then(_fault()))
+        .with_columns(blank_note=pl.col("blank_fault").replace(_NOTES))
+        .with_columns(notes=said("notes", "blank_note"))
+        .drop("at", "batch_key", "kept", "flagged", "fits", "blanks_since")
+    )
+
+
+def _fault() -> pl.Expr:
+    expected = (pl.col("loq_contribution") & ~pl.col("is_sum")) | (pl.col("blanks_since") <= pl.col("day"))
+    faults = {
+        "missing": pl.col("kept").is_null() & expected,
+        "flagged": pl.col("flagged"),
+        "excluded": ~pl.col("kept"),
+        "inconvertible": ~pl.col("fits") & pl.col("loq_contribution"),
+    }
+    return pl.coalesce(pl.when(holds).then(pl.lit(name)) for name, holds in faults.items())
+
+
+def _blanks(evaluation: Evaluation, method_keys: list[str]) -> pl.DataFrame:
+    sets = evaluation.blanks.sets.filter(pl.col("method_key").is_in(method_keys))
+    sets = with_measure(stored.canonical_names(sets, evaluation.evidence.settings, method_keys))
+    rows = evaluation.blanks.rows.select("set_id", "batch", "day", "level", "flagged", "excluded").join(
+        sets, on="set_id"
+    )
+    rows = rows.with_columns(batch_key=_BATCH_KEY)
+    lasts = (pl.max("day") - pl.min("day")).over(_BATCH).dt.total_days()
+    return rows.select(
+        *(*_BATCH, "flagged", "excluded"),
+        blank=pl.col("level") * pl.col("scale"),
+        blank_day="day",
+        blank_measure="measure",
+        reused=(lasts > _ONE_BATCH_LASTS) | (pl.col("batch_key") == ""),
+    )

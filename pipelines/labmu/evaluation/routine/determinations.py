@@ -1,0 +1,99 @@
+"""Load routine results as numbered determinations of samples.
+
+Until the results are finished every quantity is multiplied by its unit's `scale`, so rows of one `measure` compare.
+"""
+
+import re
+from collections.abc import Callable
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.stored import ROW
+from labmu.intake.units import parse_unit
+from labmu.lab.congeners import sums
+from labmu.lab.names import key
+
+RESULT = ["sample_id", "analyte"]
+_SAMPLE = ["method_key", "sample", "matrix_key", "measure"]
+_TEQ = re.compile(r"\S*TEQ\S*", re.IGNORECASE)
+
+
+def said(*parts: pl.Expr | str) -> pl.Expr:
+    """The sentences that are not null, as one text."""
+    return pl.concat_str(parts, separator=" ", ignore_nulls=True).replace("", None)
+
+
+def mapped(rows: pl.DataFrame, column: str, by: Callable[[str], object], to: type[pl.DataType]) -> pl.Expr:
+    found = {text: by(text) for text in rows[column].drop_nulls().unique()}
+    return pl.col(column).replace_strict(found, default=None, return_dtype=to) if found else pl.lit(None, to)
+
+
+def with_measure(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `measure`, which units that convert have in common, and `scale`."""
+    return rows.with_columns(
+        measure=mapped(rows, "unit", _measure, pl.String),
+        scale=mapped(rows, "unit", lambda text: parse_unit(text).scale, pl.Float64),
+    )
+
+
+def determinations(evaluation: Evaluation, stored_rows: pl.DataFrame) -> pl.DataFrame:
+    """In order of time, with `sample_id`, `number`, `level` and the analyte's settings. Only some of them `count`."""
+    rows = _with_settings(with_measure(stored_rows.sort("date", *ROW)), evaluation)
+    of_sample = pl.col("matrix").drop_nulls().first().over("method_key", "sample")
+    rows = rows.with_columns(
+        pl.col("value", "censored_at", "loq") * pl.col("scale"),
+        pl.col("matrix").fill_null(of_sample),
+        day=pl.col("date").dt.date(),
+    )
+    rows = rows.with_columns(matrix_key=mapped(rows, "matrix", key, pl.String)).with_row_index("sample_id")
+    return _numbered(_with_level(rows.with_columns(pl.col("sample_id").min().over(_SAMPLE))))
+
+
+def _measure(text: str) -> str:
+    unit = parse_unit(text)
+    return f"{unit.dimension}|{' '.join(_TEQ.sub('', unit.basis).split())}"  # pg TEQ/g is a sum of pg/g
+
+
+def _with_settings(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    names, settings = rows.select("method_key", "analyte").unique(), evaluation.evidence.settings
+    asked = {method: sums(settings.method(method).rules) for method in names["method_key"].unique()}
+    found = [
+        (
+            settings.method(method).of(analyte).loq_contribution,
+            analyte in asked[method],
+            any(analyte in factors for factors in asked[method].values()),
+        )
+        for method, analyte in names.iter_rows()
+    ]
+    own = pl.DataFrame(found, dict.fromkeys(["loq_contribution", "is_sum", "in_sum"], pl.Boolean), orient="row")
+    return rows.join(names.hstack(own), on=names.columns, maintain_order="left")
+
+
+def _with_level(rows: pl.DataFrame) -> pl.DataFrame:
+    """A congener below its LOQ is not quantified (EURL 6.5), whatever number the instrument gave."""
+    value, loq, qualifier = pl.col("value"), pl.col("loq"), pl.col("qualifier")
+    low, less = (value < loq).fill_null(False), qualifier.is_in(["<", "n.d."]).fill_null(False)
+    hidden = low & pl.col("in_sum")
+    lost = pl.when("excluded").then(pl.lit("is excluded")).when(qualifier == "empty").then(pl.lit("has no value"))
+    return rows.with_columns(
+        value=pl.when(~hidden & ~pl.col("excluded")).then(value),
+        qualifier=pl.when("excluded").then(None).when(hidden).then(pl.lit("<")).otherwise(qualifier),
+        censored_at=pl.when(~pl.col("excluded")).then(pl.coalesce("censored_at", pl.when(hidden | less).then(loq))),
+        loq=pl.coalesce(loq, pl.when(less).then("censored_at")),
+        counts=lost.is_null(),
+        reason=pl.format("The result in {} row {} {}.", "source_file", "source_row", lost),
+        notes=pl.when(low).then(pl.lit("The measured value is below its LOQ.")),
+    ).with_columns(level=pl.coalesce("value", "censored_at"))
+
+
+def _numbered(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows measured together share a `number`. Fractions that are measured apart make one determination."""
+    run = ["sample_id", "day", "batch"]
+    rows = rows.with_columns(
+        nth=pl.col("counts").cum_sum().over(RESULT) + ~pl.col("counts"),
+        replicate=pl.int_range(pl.len()).over(*run, "analyte"),
+    ).with_columns(number=pl.col("nth").max().over(*run, "replicate"))
+    rows = rows.with_columns(clash=pl.col("counts").sum().over(*RESULT, "number") > 1)
+    number = pl.when(pl.col("clash").any().over("sample_id")).then("nth").otherwise("number")
+    return rows.with_columns(number=number).drop("nth", "replicate", "clash")

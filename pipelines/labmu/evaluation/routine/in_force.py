@@ -1,0 +1,119 @@
+"""The estimate in force for each determination: the approved one of its day, else the history's (EURL 9.1)."""
+
+import polars as pl
+
+from labmu.evaluation.approvals import approved_series
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.history import FIT_FOR_USE
+from labmu.evaluation.routine.determinations import with_measure
+from labmu.intake.units import parse_unit
+from labmu.lab.names import key
+from labmu.lab.rules import Rules
+
+_SUBJECT = ["method_key", "analyte", "group_key", "measure"]
+_STATED = ["matrix_group", "range", "relative", "estimate_scale", "u_stated", "coverage_factor", "status"]
+_LEVEL = pl.col("level")
+
+
+def with_estimates(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    """`rows` have method_key, analyte, matrix, measure, day and level.
+
+    Adds which estimate it is, whether that is `fit` for a verdict, `u_top_down` and `s_rw` at the level, and `no_u`:
+    why there is none.
+    """
+    rows = _with_groups(rows, evaluation).with_row_index("at")
+    keys, series = rows.select("at", *_SUBJECT, "day", "level"), _series(evaluation)
+    ranged = _in_range(keys, series, _SUBJECT)
+    past = _from_history(ranged, evaluation)
+    spread = past.select("at", s_rw=_at_level(pl.coalesce("s_rw", "u_rw")))
+    kept = ["at", *_STATED, "estimate_as_of"]
+    chosen = pl.concat([_approved(keys, evaluation).select(*kept, "revision"), past.select(kept)], how="diagonal")
+    known = series.select(_SUBJECT).unique().with_columns(known=True)
+    for part, on in ((chosen.unique("at", keep="first"), ["at"]), (spread, ["at"]), (known, _SUBJECT)):
+        rows = rows.join(part, on=on, how="left", maintain_order="left")
+    has_u = pl.col("u_stated").is_not_null()
+    return rows.with_columns(
+        pl.col("matrix_group").fill_null(pl.col("group")),
+        pl.when(has_u).then("estimate_as_of"),
+        u_top_down=_at_level(pl.col("u_stated")),
+        approved=pl.col("revision").is_not_null(),
+        fit=(pl.col("revision").is_not_null() | FIT_FOR_USE).fill_null(False),
+        no_u=pl.when(~has_u & _LEVEL.is_not_null()).then(_why_none()),
+    ).drop("at", "group", "group_key", "known", "estimate_scale", "u_stated")
+
+
+def _at_level(stated: pl.Expr) -> pl.Expr:
+    absolute = pl.when("relative").then(stated / 100 * _LEVEL.abs()).otherwise(stated * pl.col("estimate_scale"))
+    return pl.when(_LEVEL.is_not_null()).then(absolute)
+
+
+def _why_none() -> pl.Expr:
+    return (
+        pl.when(pl.col("known").is_null())
+        .then(
+            pl.format("There is no estimate for the matrix group '{}' in a unit that converts to {}.", "group", "unit")
+        )
+        .when(pl.col("range").is_null())
+        .then(pl.lit("The level lies outside the method's ranges."))
+        .otherwise(pl.format("There was no estimate of U yet on {}.", "day"))
+    )
+
+
+def _with_groups(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    names, settings = rows.select("method_key", "analyte", "matrix").unique(), evaluation.evidence.settings
+    groups = [_group(settings.method(method).of(analyte), matrix) for method, analyte, matrix in names.iter_rows()]
+    names = names.with_columns(
+        group=pl.Series(groups, dtype=pl.String), group_key=pl.Series(list(map(key, groups)), dtype=pl.String)
+    )
+    return rows.join(names, on=["method_key", "analyte", "matrix"], nulls_equal=True, maintain_order="left")
+
+
+def _group(rules: Rules, matrix: str | None) -> str:
+    if not rules.matrix_groups:
+        return "all"
+    return rules.group_of_matrix.get(key(matrix), matrix) if matrix else "unspecified"
+
+
+def _offered(series: pl.DataFrame) -> pl.DataFrame:
+    """A subject on a second basis has that in its group's name."""
+    bare = [
+        key(group.removesuffix(f" ({parse_unit(unit).basis or 'as received'})"))
+        for group, unit in series.select("matrix_group", "unit").iter_rows()
+    ]
+    return with_measure(series).with_columns(group_key=pl.Series(bare, dtype=pl.String), estimate_scale="scale")
+
+
+def _series(evaluation: Evaluation) -> pl.DataFrame:
+    named = map(evaluation.of_subject, ("method_key", "analyte", "matrix_group", "unit"))
+    return _offered(evaluation.evidence.series.select("series_id", "range", "level_from", "level_below", *named))
+
+
+def _in_range(keys: pl.DataFrame, series: pl.DataFrame, on: list[str]) -> pl.DataFrame:
+    level = (_LEVEL / pl.col("estimate_scale")).round_sig_figs(12)
+    inside = (level >= pl.col("level_from")).fill_null(True) & (level < pl.col("level_below")).fill_null(True)
+    found = keys.drop_nulls("level").join(series, on=on, maintain_order="left_right")
+    return found.filter(inside).unique("at", keep="first")
+
+
+def _from_history(ranged: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    steps = evaluation.history.filter(pl.col("series_id").is_in(ranged["series_id"].unique().implode())).select(
+        *("series_id", "day", "relative", "s_rw", "u_rw", "coverage_factor", pl.col("status").cast(pl.String)),
+        u_stated="u_combined",
+        estimate_as_of="day",
+    )
+    return ranged.sort("day").join_asof(steps.sort("day"), on="day", by="series_id", check_sortedness=False)
+
+
+def _approved(keys: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    given = approved_series(evaluation.db)
+    days = given.select("method_key", "decision", day="approved_on").unique().sort("day", "decision")
+    keys = keys.sort("day").join_asof(days, on="day", by="method_key", check_sortedness=False)
+    series = _offered(
+        given.filter(pl.col("decision").is_in(keys["decision"].unique().implode())).drop_nulls("u_combined")
+    )
+    return _in_range(keys, series, [*_SUBJECT, "decision"]).with_columns(
+        relative=pl.col("basis") == "relative",
+        u_stated="u_combined",
+        estimate_as_of="as_of",
+        revision="approved_revision",
+    )

@@ -1,0 +1,126 @@
+"""An evaluation's routine results, each with its U and its verdict."""
+
+from dataclasses import dataclass
+from functools import cache
+from weakref import WeakKeyDictionary
+
+import polars as pl
+
+from labmu.evaluation import stored
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.figures.routine import RoutineResult
+from labmu.evaluation.flags.raising import number
+from labmu.evaluation.routine import means
+from labmu.evaluation.routine.batch_blanks import with_blanks
+from labmu.evaluation.routine.determinations import RESULT, determinations, said
+from labmu.evaluation.routine.in_force import with_estimates
+from labmu.evaluation.routine.shares import shares
+from labmu.evaluation.routine.summing import with_sums
+from labmu.evaluation.routine.verdicts import with_verdicts
+from labmu.lab.columns import KINDS
+from labmu.lab.congeners import TOTAL
+from labmu.lab.settings import Settings
+from labmu.metrology.combining import percent
+from labmu.metrology.rounding import reported, round_result, round_uncertainty
+from labmu.metrology.routine import with_loq
+
+_FIGURES = [name for name in RoutineResult.model_fields if name not in ("measured", "shares")]
+COLUMNS = ["method", *_FIGURES, "share_pct", "variance_share_pct"]
+
+
+@dataclass(frozen=True)
+class Routine:
+    """Before any verdict. Quantities are multiplied by their unit's `scale`."""
+
+    determinations: pl.DataFrame  # those of the sums too
+    results: pl.DataFrame
+
+
+_made: WeakKeyDictionary[Evaluation, Routine | None] = WeakKeyDictionary()
+
+
+def routine(evaluation: Evaluation) -> Routine | None:
+    """Worked out once for each evaluation. None if its methods have no routine results."""
+    if evaluation not in _made:
+        rows = _samples(evaluation)
+        _made[evaluation] = _routine(evaluation, rows) if rows.height else None
+    return _made[evaluation]
+
+
+def routine_results(evaluation: Evaluation) -> pl.DataFrame:
+    """One row per method, sample and analyte or sum, with `COLUMNS`, `method_key` and `sample_id`."""
+    found, evidence = routine(evaluation) or _routine(evaluation, _samples(evaluation)), evaluation.evidence
+    of_congeners = shares(found.determinations, evidence.settings).filter(pl.col("sum") != TOTAL)
+    u, level = pl.col("u_combined"), pl.coalesce("value", "censored_at")
+    rows = (
+        found.results.join(of_congeners.select(*RESULT, "share_pct", "variance_share_pct"), on=RESULT, how="left")
+        .with_columns(in_own_unit(*means.QUANTITIES))
+        .with_columns(
+            pl.col("approved").fill_null(False) & u.is_not_null(),
+            pl.col("determinations").cast(pl.Int64),
+            method=pl.col("method_key").replace(evidence.names),
+            supplied=pl.col("is_sum") & pl.col("result_ids").is_not_null(),
+            u_combined_pct=percent(u, level),
+            coverage_factor=pl.when(u > 0).then(pl.col("u_expanded") / u).round(9),
+            estimate_status="status",
+        )
+        .sort("method_key", "sample_id", ~pl.col("is_sum"), "place")
+    )
+    limits = stored.load(evaluation.db, KINDS["limits"], (), evidence.as_of, traced=True)
+    rows = with_verdicts(rows.with_columns(reported=_reported(rows, evidence.settings)), limits, evidence.settings)
+    return rows.select("method_key", "sample_id", *COLUMNS)
+
+
+def in_own_unit(*names: str) -> pl.Expr:
+    return (pl.col(*names) / pl.col("scale")).round_sig_figs(14)  # without the noise of scaling
+
+
+def _samples(evaluation: Evaluation) -> pl.DataFrame:
+    evidence = evaluation.evidence
+    return stored.load(evaluation.db, KINDS["samples"], list(evidence.names), evidence.as_of, True, evidence.settings)
+
+
+def _routine(evaluation: Evaluation, stored_rows: pl.DataFrame) -> Routine:
+    rows = with_estimates(with_blanks(determinations(evaluation, stored_rows), evaluation), evaluation)
+    rows = with_sums(_with_u(rows), evaluation).with_row_index("place")
+    return Routine(rows, means.results(rows))
+
+
+def _with_u(rows: pl.DataFrame) -> pl.DataFrame:
+    top_down, floor = pl.col("u_top_down"), pl.max_horizontal("loq", "blank", 0.0) > 0
+    raised = pl.col("loq_contribution") & floor
+    u = pl.when(raised).then(with_loq(top_down, pl.col("loq"), pl.col("blank"))).otherwise(top_down)
+    why_not = (
+        pl.when(pl.col("qualifier") == ">")
+        .then(pl.lit("A result above the working range has no U."))
+        .when(pl.col("counts") & pl.col("level").is_null())
+        .then(pl.lit("A censored result without an LOQ has no U."))
+        .when(top_down.is_not_null() & pl.col("relative") & (pl.col("level") <= 0) & ~raised)
+        .then(pl.lit("A U in percent says nothing of a result at or below zero. Give low levels an absolute range."))
+    )
+    lacking = pl.col("loq_contribution") & ~pl.col("is_sum") & pl.col("loq").is_null() & top_down.is_not_null()
+    return rows.with_columns(
+        u_combined=pl.when(why_not.is_null()).then(u),
+        no_u=pl.coalesce(why_not, "no_u"),
+        notes=said("notes", pl.when(lacking).then(pl.lit("No LOQ is given, so none enters U."))),
+    ).with_columns(u_expanded=pl.col("coverage_factor") * pl.col("u_combined"))
+
+
+def _reported(rows: pl.DataFrame, settings: Settings) -> pl.Series:
+    """`9.60 ± 0.95` (EURL 9.6); a censored result, or one without U, as it was given."""
+    names = rows.select("method_key", "analyte")
+    upward = {name: settings.method(name[0]).of(name[1]).rounding == "up" for name in names.unique().iter_rows()}
+    rows = rows.with_columns(up=pl.Series([upward[name] for name in names.iter_rows()], dtype=pl.Boolean))
+    sign = pl.col("qualifier").replace({"n.d.": "<", "empty": None})
+    plain = pl.coalesce(
+        pl.when(pl.col("value").is_not_null()).then(number("value", 10)),
+        pl.when(pl.col("censored_at").is_not_null()).then(sign + number("censored_at", 10)),
+        pl.col("qualifier").replace("empty", None),
+    )
+    rounded = reported(pl.col("u_expanded"), pl.col("up"), pl.lit(False))
+    digits = cache(round_uncertainty)  # of a U that is rounded already, this only tells the digits
+    texts = []
+    for value, u, up, text in rows.select("value", rounded.alias("u"), "up", plain.alias("plain")).iter_rows():
+        exact = None if value is None or u is None else digits(u, "up" if up else "two-digits")
+        texts.append(text if exact is None else f"{round_result(value, exact):f} ± {exact:f}")
+    return pl.Series(texts, dtype=pl.String)

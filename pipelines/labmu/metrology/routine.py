@@ -1,0 +1,27 @@
+"""The uncertainty of routine results, of their sums and of their means (EURL 4.2, 6.5, annex F)."""
+
+import polars as pl
+
+from labmu.metrology.combining import quadrature
+
+REPRODUCIBILITY_LIMIT = 2.8  # times s_Rw: how far apart two determinations may lie (EURL 4.2.1)
+
+
+def with_loq(u: pl.Expr, loq: pl.Expr, blank: pl.Expr) -> pl.Expr:
+    """EURL eq. 25. A blank above the LOQ takes its place."""
+    return quadrature(u, pl.max_horizontal(loq, blank, 0.0))
+
+
+def added(parts: pl.Expr) -> pl.Expr:
+    """A group's plain sum; null if a part is."""
+    return pl.when(parts.null_count() == 0).then(parts.sum())
+
+
+def root_sum_of_squares(parts: pl.Expr) -> pl.Expr:
+    """Of a group (EURL eq. 38); null if a part is."""
+    return added(parts**2).sqrt()
+
+
+def of_mean(uncertainties: pl.Expr) -> pl.Expr:
+    """Of the mean of a group of determinations (EURL eq. 1)."""
+    return root_sum_of_squares(uncertainties) / uncertainties.len()

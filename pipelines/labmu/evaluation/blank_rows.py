@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from labmu.evaluation import stored
 from labmu.evaluation.evidence import Evidence, restarts_of, with_restart
 from labmu.evaluation.runs import changes
 from labmu.evaluation.series import window_size
 from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW
 from labmu.intake.units import Unit, parse_unit
+from labmu.lab.columns import KINDS
 from labmu.store.queries import Database, frame
 
 _SETS: dict[str, Any] = {
@@ -40,9 +42,12 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
     """The sets by `set_id`, their rows in order with `restarted`, and the rows that are refused."""
     until = {"until": evidence.as_of + timedelta(days=1)}
     units = frame(db, "evaluation/blank_units", until | {"keys": list(evidence.names)})
-    sets, places = _sort_into_sets(units, evidence)
-    keys = places.select("method_key", "analyte", "unit").with_row_index("place")
+    named = stored.canonical_names(units, evidence.settings, list(evidence.names))
+    sets, places = _sort_into_sets(named, evidence)
+    keys = units.select("method_key", "analyte", "unit").with_row_index("place")
+    places = named.join(places, on=["method_key", "analyte", "unit"], nulls_equal=True, maintain_order="left")
     rows = frame(db, "evaluation/blank_rows", until, places=keys) if keys.height else pl.DataFrame(schema=_ROWS)
+    rows = stored.once(db, KINDS["blanks"], rows, list(evidence.names), evidence.as_of, evidence.settings)
     rows = rows.with_columns(of(places, "set_id", "place"))
     unusable = rows.filter(pl.col("set_id").is_null()).select(
         of(places, "method_key", "place"), *ROW, kind=pl.lit("blanks"), reason=of(places, "reason", "place")
@@ -73,7 +78,7 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 def _sort_into_sets(units: pl.DataFrame, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame]:
     counted: defaultdict[tuple[str, str], dict[str, int]] = defaultdict(dict)
     for method_key, analyte, text, rows in units.rows():
-        counted[method_key, analyte][text] = rows
+        counted[method_key, analyte][text] = counted[method_key, analyte].get(text, 0) + rows
     of_results = defaultdict(list)
     for subject in evidence.described:
         of_results[subject.method_key, subject.analyte].append(subject.unit)

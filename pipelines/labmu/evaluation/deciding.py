@@ -12,10 +12,12 @@ from typing import Any, Literal
 import polars as pl
 
 from labmu.evaluation import lookup
+from labmu.evaluation.derived.rows import PREFIX
 from labmu.evaluation.published import Published, publish, published, published_results
 from labmu.evaluation.tables import table
 from labmu.lab import names
 from labmu.lab.columns import KINDS, MAJOR_FACTORS, MINOR_FACTORS
+from labmu.lab.congeners import canonical
 from labmu.lab.dialect import Aliases
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
@@ -35,6 +37,11 @@ def exclusion(
     said = Exclusion(
         action="include" if include else "exclude", result_id=result_id, by=by, reason=_text(reason), via=via
     )
+    if result_id.startswith(PREFIX):
+        raise LabError(
+            f"{result_id} is a sum of congeners, and cannot be excluded or restored by itself. Decide on the "
+            "congener's result that is at fault: a run or round with an excluded congener has no sum."
+        )
     if decided.kind_and_day(result_id)[0] not in KINDS:
         raise LabError(f"{result_id!r} is no result id. They look like qc-20250107-5f8154da90ce.")
     if include:
@@ -76,6 +83,9 @@ def event(
     if analyte := _meant(aliases, "analytes", analyte or "") or None:
         rows, _ = published_results(lab, (pl.col("method_key") == key) & (pl.col("kind") != "events"))
         analytes = {*known.estimates.filter(method_key=key)["analyte"], *rows.get_column("analyte", default=[])}
+        if teq := recorded_settings(lab).method(key).rules.teq:
+            analyte = canonical(analyte, teq) or analyte
+            analytes = {canonical(each, teq) or each for each in analytes}
         if analyte not in analytes:
             raise LabError(f"{methods[key]} has no analyte {analyte!r}.{_nearest(analyte, sorted(analytes))}")
     what: dict[str, Any] = {"method_key": key, "date": day, "factor": factor, "analyte": analyte, "restart": restart}

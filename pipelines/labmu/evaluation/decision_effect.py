@@ -41,5 +41,5 @@ def _methods(db: Database, logged: Logged) -> list[str]:
     if said.method_key or not isinstance(said, Exclusion):
         return fetch(db, "select method_key from methods where method_key = ?", [said.method_key])[:, 0].to_list()
     row = lookup.by_id(db, [said.result_id]).get(said.result_id, {})
-    using = "select distinct method_key from qc where material_key = ? and analyte = ? order by 1"
-    return fetch(db, using, [row.get("material_key"), row.get("analyte")])[:, 0].to_list()
+    using = "select distinct method_key from qc where material_key = ? order by 1"
+    return fetch(db, using, [row.get("material_key")])[:, 0].to_list()

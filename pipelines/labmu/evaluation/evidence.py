@@ -8,6 +8,9 @@ from typing import Any
 import polars as pl
 
 from labmu.evaluation import certificates, stored
+from labmu.evaluation.derived.materials import certificate_rows
+from labmu.evaluation.derived.results import with_sums
+from labmu.evaluation.derived.rows import IS_DERIVED, notes
 from labmu.evaluation.series import series_table, subject_table
 from labmu.evaluation.stored import ROW
 from labmu.evaluation.subjects import ALIKE, Alike, Subject, alike_columns, sort_into_subjects
@@ -41,6 +44,7 @@ class Evidence:
     events: pl.DataFrame
     restarts: pl.DataFrame  # subject_id, restarted
     unusable: pl.DataFrame  # method_key, file_id, ordinal, kind, reason
+    sum_notes: pl.DataFrame  # on the sums of congeners; see `derived.rows.notes`
 
     def usable(self, kind: str) -> pl.DataFrame:
         """The rows that may enter a mean or an s."""
@@ -61,9 +65,13 @@ def gather(
     """`given` holds the rows of each kind, to be taken in place of the stored ones."""
 
     def load(kind: str, traced: bool) -> pl.DataFrame:
-        return given[kind] if given else stored.load(db, KINDS[kind], method_keys, as_of, traced)
+        if not given:
+            return stored.load(db, KINDS[kind], method_keys, as_of, traced, settings)
+        return given[kind] if kind == "materials" else stored.canonical_names(given[kind], settings, method_keys)
 
     loaded = {kind: load(kind, traced or kind == "pt") for kind in MEASURED}
+    loaded["qc"], of_runs = with_sums("qc", loaded["qc"], settings, method_keys)
+    loaded["pt"], of_rounds = with_sums("pt", loaded["pt"], settings, method_keys)
     described, alike = sort_into_subjects(loaded, settings)
     places = _places(alike)
     began = places.group_by("subject_id").agg(began=pl.col("first").min().dt.date())
@@ -74,11 +82,8 @@ def gather(
     rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
     controls = _controls(rows["qc"], subjects)
     materials = load("materials", traced=True)
-    stated = certificates.certificate_rows(controls, materials)
-    unusable = [
-        each.filter(pl.col("reason").is_not_null()).select("method_key", *ROW, kind=pl.lit(kind), reason="reason")
-        for kind, each in placed.items()
-    ]
+    stated, of_certificates = certificate_rows(controls, materials, settings)
+    unusable, of_units = _unusable(placed, stated)
     known = stored.method_names(db)
     return Evidence(
         as_of=as_of,
@@ -90,12 +95,23 @@ def gather(
         controls=certificates.with_certificates(controls, stated),
         certificates=stated,
         materials=materials,
-        corrections=stored.corrections(db, method_keys, as_of),
+        corrections=stored.canonical_names(stored.corrections(db, method_keys, as_of), settings, method_keys),
         rows=rows,
         events=events,
         restarts=restarts,
-        unusable=pl.concat([*unusable, certificates.inconvertible(stated)]),
+        unusable=unusable,
+        sum_notes=pl.concat([of_runs, of_rounds, of_certificates, of_units]),
     )
+
+
+def _unusable(placed: dict[str, pl.DataFrame], stated: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The stored rows whose unit does not fit, and notes on such sums, which are no rows of any file."""
+    lost = [each.drop_nulls("reason").with_columns(kind=pl.lit(kind)) for kind, each in placed.items()]
+    rows = pl.concat(
+        [*(each.select("method_key", *ROW, "kind", "reason") for each in lost), certificates.inconvertible(stated)]
+    )
+    sums = (each.filter(IS_DERIVED).with_columns(day=pl.col("date").dt.date()) for each in lost)
+    return rows.filter(~IS_DERIVED), pl.concat(notes(each, "incomplete", pl.col("reason")) for each in sums)
 
 
 def with_restart(rows: pl.DataFrame, restarts: pl.DataFrame) -> pl.DataFrame:

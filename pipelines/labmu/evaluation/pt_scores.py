@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from labmu.evaluation.bias_samples import BiasSamples, in_unit
+from labmu.evaluation.assigned import in_unit
+from labmu.evaluation.bias_samples import BiasSamples
 from labmu.evaluation.evidence import Evidence
 from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW

@@ -5,13 +5,15 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from labmu.evaluation.twins import twins
 from labmu.lab.columns import KINDS, Kind
-from labmu.lab.congeners import canonical
+from labmu.lab.congeners import SUMS, canonical
 from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch
 
 ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
+_TEQ_IN_UNIT = r"(?i)[ -]*\(?(?:WHO[ -]?|I-)?TEQ\)?"
 _TRACE = ("result_id", "source_file", "source_row", "source_place")
 
 
@@ -20,27 +22,56 @@ def load(
 ) -> pl.DataFrame:
     """`traced` adds each row's id and source, which cost too much for a whole lab.
 
-    With `settings`, the congeners of methods with `teq` get their canonical names. Rows without a method belong to
-    every method, so whoever matches them to one calls `named_for`.
+    With `settings`, the congeners of methods with `teq` get their canonical names, and a result spelled in two ways
+    comes once. Rows without a method belong to every method, so whoever matches them to one calls `named_for`.
     """
     rows = _as_stored(db, kind, method_keys, as_of, traced)
-    return canonical_names(rows, settings, method_keys) if settings and "method_key" in rows else rows
+    if settings is None or "method_key" not in rows:
+        return rows
+    return canonical_names(once(db, kind, rows, method_keys, as_of, settings), settings, method_keys)
+
+
+def once(
+    db: Database, kind: Kind, rows: pl.DataFrame, method_keys: Sequence[str], as_of: date, settings: Settings
+) -> pl.DataFrame:
+    """Without the rows that only repeat an earlier one under another spelling."""
+    pairs = spelled_twice(db, kind, method_keys, as_of, settings)
+    return rows if pairs is None else rows.join(pairs.filter("same"), on=ROW, how="anti", maintain_order="left")
+
+
+def spelled_twice(
+    db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, settings: Settings
+) -> pl.DataFrame | None:
+    """The `twins`; None, at little cost, if no congener has two spellings."""
+    keys = [key for key in method_keys if settings.method(key).rules.teq]
+    if not (keys and kind.results):
+        return None
+    listed = f"select distinct method_key, analyte from {kind.name} where list_contains(?::text[], method_key)"
+    if not canonical_names(fetch(db, listed, [keys]), settings, keys).is_duplicated().any():
+        return None
+    rows = _as_stored(db, kind, keys, as_of, traced=True).with_columns(spelled="analyte")
+    return twins(kind, canonical_names(rows, settings, keys))
 
 
 def canonical_names(rows: pl.DataFrame, settings: Settings, method_keys: Sequence[str]) -> pl.DataFrame:
     for key in method_keys:
         if settings.method(key).rules.teq:
-            named = named_for(rows, settings, key)["analyte"]
-            rows = rows.with_columns(analyte=pl.when(method_key=key).then(named).otherwise("analyte"))
+            named = named_for(rows, settings, key).select(name for name in ("analyte", "unit") if name in rows)
+            own = pl.when(method_key=key)
+            rows = rows.with_columns(own.then(each).otherwise(each.name).alias(each.name) for each in named)
     return rows
 
 
 def named_for(rows: pl.DataFrame, settings: Settings, method_key: str) -> pl.DataFrame:
-    """All of `rows`, with the analytes as this method calls them."""
+    """All of `rows`, with the analytes as this method calls them. A sum's `pg TEQ/g` is its congeners' `pg/g`."""
     if not (teq := settings.method(method_key).rules.teq):
         return rows
     names = {each: canonical(each, teq) or each for each in rows["analyte"].drop_nulls().unique()}
-    return rows.with_columns(pl.col("analyte").replace(names)) if names else rows
+    rows = rows.with_columns(pl.col("analyte").replace(names)) if names else rows
+    if "unit" not in rows:
+        return rows
+    plain = pl.col("unit").str.replace(_TEQ_IN_UNIT, "").str.strip_chars()
+    return rows.with_columns(unit=pl.when(pl.col("analyte").is_in(SUMS) & (plain != "")).then(plain).otherwise("unit"))
 
 
 def _as_stored(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:

@@ -87,6 +87,12 @@ def sums_of(choice: Choice) -> dict[str, Factors]:
     return {name: each for name, each in found.items() if each} | {INDICATORS: dict.fromkeys(INDICATOR_CAS, 1.0)}
 
 
+def sums_with(name: str) -> list[str]:
+    """The sums that a congener enters, under any factor set."""
+    every = sums_of(DEFAULT_SET) | sums_of("I-TEF")
+    return [each for each, factors in every.items() if canonical(name) in factors]
+
+
 def canonical(name: str, choice: Choice | None = DEFAULT_SET) -> str | None:
     """The name of the congener or sum, if it is one. A sum that names a year is only that of the set in `choice`.
 

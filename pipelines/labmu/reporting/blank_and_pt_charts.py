@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from itertools import groupby
 
 from labmu.evaluation.figures import MethodFigures, Result, Series
+from labmu.evaluation.figures.base import spans
 from labmu.evaluation.figures.blanks import BlankPoint, BlankSet
 from labmu.evaluation.figures.scores import PtScore
 from labmu.reporting.charts import HALF
@@ -30,14 +31,9 @@ def cited(results: Sequence[Result], cite: Callable[[Result], str]) -> str:
     """Rows, with each file named once: `F1:2–4, 9; F2:2`. Of very many, the newest."""
     places = results[-_ROWS_CITED:]
     by_file = groupby(places, key=lambda each: cite(each).rpartition(":")[0])
-    files = [f"{file}:{_spans(sorted({each.source_row for each in rows}))}" for file, rows in by_file]
+    files = [f"{file}:{spans(each.source_row for each in rows)}" for file, rows in by_file]
     earlier = len(results) - len(places)
     return "; ".join(files) + (f", and {earlier} earlier" if earlier else "")
-
-
-def _spans(rows: Sequence[int]) -> str:
-    spans = [[row for _, row in span] for _, span in groupby(enumerate(rows), key=lambda each: each[1] - each[0])]
-    return ", ".join(f"{span[0]}–{span[-1]}" if span[1:] else str(span[0]) for span in spans)
 
 
 def blank_chart(blanks: BlankSet) -> Plot | None:

@@ -7,6 +7,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from labmu.evaluation.figures import Event, Excluded, MethodFigures, Result
+from labmu.lab.congeners import SUMS
 from labmu.lab.shipped import shipped
 from labmu.reporting import blank_and_pt_charts, charts, listings, move_wording, overview, wording
 from labmu.reporting.fonts import FAMILY, font_faces
@@ -41,6 +42,9 @@ def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature
     references = {source.path: f"F{number}" for number, source in enumerate(figures.sources, 1)}
 
     def cite(row: Result | Event | Excluded) -> str:
+        if isinstance(row, Result) and row.parts:
+            files = ((references.get(file, file), sheet, rows) for file, sheet, rows in row.summed_from())
+            return "Σ " + "; ".join(f"{file}{' ' + sheet if sheet else ''}:{rows}" for file, sheet, rows in files)
         place = f" {row.source_place}" if not isinstance(row, Event) and row.source_place else ""
         return f"{references.get(row.source_file or '', row.source_file)}{place}:{row.source_row}"
 
@@ -53,4 +57,5 @@ def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature
         pressing=overview.pressing(figures),
         tally=overview.tally(figures),
         cite=cite,
+        sums=SUMS if figures.settings.get("teq") else (),
     )

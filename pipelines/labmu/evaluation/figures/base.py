@@ -1,6 +1,9 @@
 """What all figures are made of."""
 
+import re
+from collections.abc import Iterable
 from datetime import datetime
+from itertools import groupby
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -36,8 +39,25 @@ class Excluded(Figure):
     source_place: str | None = None
 
 
+class Part(Figure):
+    """A stored row that enters a sum of congeners."""
+
+    analyte: str
+    result_id: str
+    source_file: str
+    source_row: int
+    source_place: str | None = None
+
+
+def spans(rows: Iterable[int]) -> str:
+    """Such as `2–4, 9`."""
+    runs = groupby(enumerate(sorted(set(rows))), key=lambda each: each[1] - each[0])
+    listed = [[row for _, row in run] for _, run in runs]
+    return ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in listed)
+
+
 class Result(Figure):
-    """One stored row, in the series' unit."""
+    """One stored row, or a sum of some, in the series' unit."""
 
     result_id: str
     date: datetime
@@ -53,3 +73,12 @@ class Result(Figure):
     source_place: str | None = None
     run: int | None = None  # of a control's result that counts: 1 is the window's oldest
     stated: dict[str, float] = {}  # the other numbers of a PT or spike row, by column
+    parts: list[Part] | None = None  # of a sum; its own source is only that of the first
+
+    def summed_from(self) -> list[tuple[str, str | None, str]]:
+        """Each file with its sheet or page, and the rows. Congeners side by side are cited by their row alone."""
+        rows: dict[tuple[str, str | None], list[int]] = {}
+        for part in self.parts or ():
+            sheet = re.sub(r"(^|, )columns? .*", "", part.source_place or "") or None
+            rows.setdefault((part.source_file, sheet), []).append(part.source_row)
+        return [(file, sheet, spans(own)) for (file, sheet), own in rows.items()]

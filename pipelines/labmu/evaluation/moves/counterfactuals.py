@@ -58,15 +58,19 @@ class Counterfactuals:
 
     def states(self, applied: Sequence[Cause], analytes: set[str]) -> dict[states.Key, states.State]:
         """On the earlier report's date, with only these causes brought up to date."""
-        settings = self._settings
-        if "settings" not in applied:
-            settings = replace(settings, methods={self._key: causes.method_settings(self._before)})
-        tables = {kind: self._results(kind, applied).filter(pl.col("analyte").is_in(analytes)) for kind in MEASURED}
+        settings = self._settings if "settings" in applied else self._settings_before
+        # A sum needs all its congeners.
+        wanted = pl.lit(True) if settings.method(self._key).rules.teq else pl.col("analyte").is_in(analytes)
+        tables = {kind: self._results(kind, applied).filter(wanted) for kind in MEASURED}
         if not any(each.height for each in tables.values()):
             return {}
         tables |= {"events": self._events(applied), "materials": self._materials(applied)}
         evidence = gather(self._db, settings, [self._key], self._before.as_of, traced=True, given=tables)
         return states.of_evaluation(from_evidence(self._db, evidence))
+
+    @cached_property
+    def _settings_before(self) -> Settings:
+        return replace(self._settings, methods={self._key: causes.method_settings(self._before)})
 
     def _stands(self, kind: str) -> bool:
         """Whether all that the report listed is still on record. Only what has left the windows is looked up."""
@@ -86,7 +90,7 @@ class Counterfactuals:
         """The stored results, with `known`: whether the earlier report could know them."""
         found = {}
         for kind in MEASURED:
-            rows = stored.load(self._db, KINDS[kind], [self._key], self._after.as_of, traced=True)
+            rows = stored.load(self._db, KINDS[kind], [self._key], self._after.as_of, True, self._settings_before)
             ages = f"select file_id, ordinal, since_file from stored_{kind} where method_key = ? and live"
             in_time = (pl.col("since_file") <= self._earlier.files_logged) & (
                 pl.col("date").dt.date() <= self._before.as_of
@@ -106,6 +110,7 @@ class Counterfactuals:
         }
         others = self._rows["qc"].filter(~pl.col("result_id").is_in(_successors(found["qc"])))
         noted = stored.corrections(self._db, [self._key], self._before.as_of)
+        noted = stored.canonical_names(noted, self._settings_before, [self._key])
         found["qc"] += corrected.of_older_runs(self._shown["qc"], others, noted)
         return found
 
@@ -139,6 +144,7 @@ class Counterfactuals:
         rows = stored.load(self._db, KINDS["materials"], (), self._before.as_of, traced=True)
         if "corrections" in applied or not self._certificates:
             return rows
+        rows = stored.named_for(rows, self._settings_before, self._key)
         earlier = self._with(rows.clear(), [row for row, _ in self._certificates])
         return pl.concat([rows.join(earlier, on=["analyte", "material_key"], how="anti"), earlier])
 

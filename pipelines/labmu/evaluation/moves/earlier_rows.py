@@ -28,6 +28,8 @@ def shown_rows(figures: MethodFigures) -> dict[str, dict[str, Row]]:
         estimate = series.estimate
         matrix = None if estimate.matrix_group in ("all", "unspecified") else estimate.matrix_group
         for kind, result, own in _results(series):
+            if result.parts:
+                continue  # a sum follows from its congeners
             found[kind][result.result_id] = {
                 **{name: getattr(result, name) for name in ("result_id", "date", "qualifier", "censored_at")},
                 **{name: getattr(result, name) for name in ("excluded", "source_file", "source_row")},
@@ -78,6 +80,7 @@ def certificates(figures: MethodFigures) -> dict[tuple[str, str], Row]:
         (series.estimate.analyte, key(control.material)): _certificate(series, control)
         for series in figures.series
         for control in series.controls
+        if not (control.certificate and control.certificate.parts)
     }
 
 

@@ -8,6 +8,7 @@ from labmu.evaluation.moves.causes import Item, number
 from labmu.evaluation.moves.counterfactuals import Counterfactuals, Earlier
 from labmu.evaluation.moves.model import CAUSES, Cause, Listing, Move, Step
 from labmu.evaluation.moves.states import Key, Members, State, of_figures
+from labmu.lab.congeners import sums_with
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
@@ -42,6 +43,7 @@ def explain(
 
 def _analytes(items: Sequence[Item], keys: Sequence[Key]) -> set[str]:
     named = {item.analyte for item in items}
+    named |= {name for each in named if each for name in sums_with(each)}
     return {key[0] for key in keys if None in named or key[0] in named}
 
 

@@ -77,9 +77,9 @@ def _source(table: Table, name: str, samples: list[_Sample], minimum: Term) -> N
     count = freedom = table.put("Count", total([each.runs for each in windows]) if name == "crm" else number)
     scattering = table.put("RMS bias", call("SQRT", call("SUMSQ", *biases) / number))
     parts = [scattering, table.put("Mean u(Cref)", call("AVERAGE", *_listed([each.u_cref for each in samples])))]
-    if name == "crm":
+    if name == "crm" and any(each.s_of_means for each in windows):
         freedom = count - number
-    if name == "crm" and len(windows) == 1:
+    if name == "crm" and len(windows) == 1 and windows[0].s_of_means:
         scattering = table.put("s / √runs", windows[0].s_of_means / call("SQRT", count))
         parts.append(scattering)
     u_bias = table.put("u(bias)", quadrature(*parts))
@@ -172,6 +172,8 @@ def _certified(sheet: Sheet, series: Series, windows: list[Window]) -> list[_Sam
         sheet.heading(f"Reference material: {control.material}")
         paper = control.certificate
         place = f"{paper.source_file}, row {paper.source_row}, id {paper.result_id}" if paper else ""
+        if paper and paper.parts:
+            place = "sum of " + "; ".join(f"{file}, rows {rows}" for file, _, rows in paper.summed_from())
         reference = sheet.step(f"Reference value, {unit}", control.reference_value, place)
         u_cref, clause = term(0), "none is given"
         if "expanded_uncertainty" in control.stated:
@@ -180,7 +182,7 @@ def _certified(sheet: Sheet, series: Series, windows: list[Window]) -> list[_Sam
             clause = "EURL eq. 15"
         u_cref = sheet.step(f"u(Cref), {basis}", u_cref, clause)
         bias_cell = sheet.step(f"Bias, {basis}", in_basis(series, window.mean - reference, reference), "EURL eq. 9")
-        of_means = sheet.step(
+        of_means = window.s_of_means and sheet.step(
             f"s of its run means, {basis}", in_basis(series, window.s_of_means, window.mean), "EURL eq. 12"
         )
         in_its_basis = Window(control, window.runs, window.mean, of_means, window.s_used)

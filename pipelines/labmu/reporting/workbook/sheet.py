@@ -114,8 +114,10 @@ class Table:
 
     def add_result(self, result: Result) -> None:
         """For a table that begins with `TRACE` and a label."""
-        self.add(result.source_file + (f" ({result.source_place})" if result.source_place else ""))
-        self.put("Row", result.source_row, "right")
+        places = result.summed_from() or [(result.source_file, result.source_place, "")]
+        self.add("; ".join(file + (f" ({place})" if place else "") for file, place, _ in places))
+        summed = "Σ " + "; ".join(rows for *_, rows in places)
+        self.put("Row", summed if result.parts else result.source_row, "fitted", "right")
         self.put("Result id", result.result_id, "fitted", "right")
         self.put("Date", result.date)
         self.put(self._headers[len(TRACE)], result.label, "fitted", "right")

@@ -62,7 +62,7 @@ def _evidence(visit: Visit, finding: dict[str, Any]) -> dict[str, Any]:
     drawn = [picture for flag in leading[:_CHARTS] for picture in pictures(figures, flag)]
     results = list({result.result_id: result for flag in flags for result in flag.results}.values())
     short = {source.path for source in figures.sources if source.read <= _LARGEST_QUOTED}
-    quoted = [result for result in results[:_ROWS_QUOTED] if result.source_file in short]
+    quoted = [result for result in results[:_ROWS_QUOTED] if result.source_file in short and not result.parts]
     return {
         "pictures": drawn[: _CHARTS + 1],
         "results": results,

@@ -86,9 +86,9 @@ class Sample:
     u_cref: float
 
 
-def in_use(controls):
+def in_use(controls, fewest_runs=2):
     newest = max((control.newest.date() for control in controls), default=None)
-    return [each for each in controls if len(each.runs) > 1 and years_after(each.newest.date(), 1) >= newest]
+    return [each for each in controls if len(each.runs) >= fewest_runs and years_after(each.newest.date(), 1) >= newest]
 
 
 def precision(controls, pairs, rules, relative):
@@ -176,16 +176,16 @@ def summary(source, samples):
 def crm_summary(crms, relative):
     found = summary("crm", [crm_sample(control, relative) for control in crms])
     runs = sum(len(control.runs) for control in crms)
-    if len(crms) == 1:
+    if len(crms) == 1 and runs > 1:
         u_mean = scaled(stdev(map(fmean, crms[0].runs)), crms[0].mean, relative) / sqrt(runs)
         terms = [(found["rms_bias"], None), (u_mean, runs - 1)]
     else:
-        terms = [(found["rms_bias"], runs - len(crms))]
+        terms = [(found["rms_bias"], runs - len(crms) or runs)]
     return found | {"n_bias": runs, "terms": [*terms, (found["u_cref"], None)]}
 
 
 def bias(controls, pt, spikes, rules, relative, day):
-    crms = [control for control in in_use(controls) if "reference_value" in control.certificate]
+    crms = [control for control in in_use(controls, 1) if "reference_value" in control.certificate]
     samples = [*pt_samples(pt, relative), *spike_samples(spikes, relative)]
     samples = [each for each in samples if years_after(each.time.date(), rules["bias_max_age_years"]) >= day]
     samples += [crm_sample(control, relative) for control in crms]

@@ -9,6 +9,7 @@ import pytest
 from labmu.evaluation.flags import catalogue, lab_wide, reapproval
 from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.folder import Lab
+from labmu.lab.fortification import Fortification
 from labmu.lab.rules import Component, Criteria, Range, Rules
 from labmu.lab.settings import LabSettings, Settings, _MethodFile
 from labmu.lab.starter import write_starter
@@ -34,6 +35,7 @@ def documented(heading):
         ("Ranges", set(Range.model_fields)),
         ("Components", set(Component.model_fields)),
         ("Flags", set(FlagSettings.model_fields)),
+        ("Fortification", set(Fortification.model_fields)),
         ("Criteria", set(Criteria.model_fields)),
     ],
 )

@@ -27,7 +27,7 @@ def bias(evidence: Evidence, steps: Steps, samples: BiasSamples) -> Bias:
         *(of(evidence.subjects, name, "subject_id") for name in ("wanted_source", "bias_window", "bias_minimum")),
         last=changes("series_id", ahead=True),
     )
-    certified = steps.controls.filter(pl.col("pooled") & pl.col("bias").is_not_null())
+    certified = steps.controls.filter("shows_bias")
     sources = {
         "pt": _finish(rows, _sampled(rows, samples, "pt"), "pt"),
         "crm": _finish(rows, _certified(certified), "crm"),
@@ -74,6 +74,7 @@ def _sampled(rows: pl.DataFrame, samples: BiasSamples, source: str) -> pl.DataFr
 def _certified(controls: pl.DataFrame) -> pl.DataFrame:
     runs, alone = pl.col("n_bias"), pl.col("controls") == 1
     u_mean = pl.when(alone).then(uncertainty_of_mean(pl.col("s_of_means"), runs))
+    freedom = pl.when(runs > pl.col("controls")).then(runs - pl.col("controls")).otherwise(runs)  # one run each: as PT
     return (
         controls.group_by("step")
         .agg(
@@ -83,7 +84,7 @@ def _certified(controls: pl.DataFrame) -> pl.DataFrame:
             controls=pl.len(),
             rms_bias=root_mean_square(pl.col("bias")),
         )
-        .with_columns(u_mean=u_mean, bias_scatter=scatter(pl.coalesce(u_mean, "rms_bias"), runs - pl.col("controls")))
+        .with_columns(u_mean=u_mean, bias_scatter=scatter(pl.coalesce(u_mean, "rms_bias"), freedom))
     )
 
 

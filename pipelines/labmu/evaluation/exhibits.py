@@ -139,7 +139,7 @@ def bias_samples(evaluation: Evaluation) -> defaultdict[int, list[BiasSample]]:
 
 
 def _certified(evaluation: Evaluation) -> list[Row]:
-    rows = evaluation.steps.present.filter(pl.col("pooled") & pl.col("bias").is_not_null())
+    rows = evaluation.steps.present.filter("shows_bias")
     return rows.with_columns(
         label=of(evaluation.evidence.controls, "material", "control_id"),
         source=pl.lit("crm"),

@@ -52,7 +52,8 @@ def line_up(db: Database, evidence: Evidence, runs: Runs, pairs: pl.DataFrame, b
         (pl.col("day") < of(zero, "day", "subject_id")).fill_null(True)
     )
     controls = _in_basis(controls.with_columns(relative=relative), evidence)
-    state = controls.group_by("series_id", "day").agg(control_state=pl.col("window").cast(pl.Int64).sum())
+    # Counted from 1, or the arrival of window 0 would leave the sum as it was.
+    state = controls.group_by("series_id", "day").agg(control_state=(pl.col("window").cast(pl.Int64) + 1).sum())
     steps = (
         days.join(evidence.series.select("subject_id", "series_id"), on="subject_id")
         .join(state, on=["series_id", "day"], how="left")
@@ -105,8 +106,11 @@ def _in_basis(controls: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
         bias=in_basis(mean - reference, reference),  # EURL eq. 9
         u_cref=in_basis(pl.col("u_reference").fill_null(0.0), reference),
     )
+    in_use, has_s = pl.col("series_id").is_not_null() & ~pl.col("retired"), pl.col("s").is_not_null()
     return controls.with_columns(
-        pooled=pl.col("series_id").is_not_null() & ~pl.col("retired") & pl.col("s").is_not_null()
+        pooled=in_use & has_s,
+        # A CRM that was analysed once has no s, but shows a bias (EURL eq. 13).
+        shows_bias=in_use & (has_s | (pl.col("runs") == 1)) & pl.col("bias").is_not_null(),
     )
 
 

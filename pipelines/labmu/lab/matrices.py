@@ -19,7 +19,8 @@ def _each(pattern: str, names: str) -> str:
 
 # Subgroups 1.1 to 1.8, 2.1 and 2.2 of table A.1-1, in that order. A name that fits food and feed alike counts as food.
 _GROUPS = {
-    "meat": f"meat product, meat and meat products, sausage, ham, bacon, lard, {_ANIMALS}, {_each('{} meat', _ANIMALS)}",
+    "meat": f"meat product, meat and meat products, sausage, ham, bacon, lard, {_ANIMALS}, "
+    + _each("{} meat", _ANIMALS),
     "milk": "raw milk, cow milk, cow's milk, goat milk, sheep milk, milk powder, milk product, milk fat, dairy, "
     "dairy product, milk and dairy products, butter, butter fat, cheese, cream, yoghurt, yogurt",
     "egg": "hen egg, hen's egg, chicken egg, duck egg, goose egg, quail egg, whole egg, egg yolk, egg powder, "

@@ -20,6 +20,7 @@ from labmu.evaluation.figures.findings import Finding as Finding
 from labmu.evaluation.figures.findings import Flag as Flag
 from labmu.evaluation.figures.fortification import SpikeUncertainty
 from labmu.evaluation.figures.marks import Unused, Upright
+from labmu.evaluation.figures.pooling import Pooling
 from labmu.evaluation.figures.scores import PtScore
 from labmu.lab.rules import Basis, Rounding
 
@@ -172,6 +173,7 @@ class Series(Figure):
     bias_sources: list[BiasEvidence]  # likewise; every source that has evidence
     budget: list[Contribution]
     controls: list[Control]
+    pooling: Pooling | None = None  # of a matrix group with several controls
     pairs: list[Result] = []
     bias_samples: list[BiasSample]
     spike_uncertainty: SpikeUncertainty | None = None  # from the settings, if a spike in the window rests on it

@@ -67,7 +67,7 @@ def disputed_certificates(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def unstated_references(evaluation: Evaluation) -> pl.DataFrame:
-    active = evaluation.steps.present.filter("pooled")
+    active = evaluation.steps.present.filter("shows_bias")
     certified = _controls(evaluation).filter(pl.col("reference_value").is_not_null() & pl.col("u_reference").is_null())
     sampled = evaluation.named(evaluation.present_members.filter(~pl.col("u_stated")))
     spikes = sampled.filter(source="spike").sort("version").unique("subject_id", keep="last", maintain_order=True)

@@ -5,12 +5,12 @@ import polars as pl
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.estimate import SOURCES, amount, either, of_series
 from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.pooling import RUNS_TO_COMPARE, against_the_rest
 from labmu.evaluation.steps import of
 from labmu.metrology.bias import uncertainty_of_mean
 from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, scatter
-from labmu.metrology.confidence import chance_of_bias, chance_of_largest, interval_factors
+from labmu.metrology.confidence import chance_of_bias, interval_factors
 
-_RUNS_TO_COMPARE = 10  # EURL 6.1, note 4
 _EQUAL_BY_CHANCE = 4  # so many rounded results may well be the same
 _MEND = "Find and remove the cause before reporting results for official control."
 
@@ -120,28 +120,20 @@ def biased(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def unlike_controls(evaluation: Evaluation) -> pl.DataFrame:
-    s, own, others = pl.col("s"), pl.col("own"), pl.col("others")
-    compared = _pooled(evaluation).filter(pl.col("runs") >= _RUNS_TO_COMPARE, s > 0)
-    widest = (
-        compared.filter(pl.col("series_id").is_duplicated(), ~evaluation.of_subject("between_run"))
-        .with_columns(own=pl.col("runs") - 1.0)
+    fit = (pl.col("runs") >= RUNS_TO_COMPARE, pl.col("s") > 0, ~evaluation.of_subject("between_run"))
+    found = (
+        against_the_rest(_pooled(evaluation).filter(*fit))
         .sort("s", "control_id")
         .group_by("series_id")
         .agg(
-            pl.last("subject_id", "relative", "s", "own"),
+            pl.last("subject_id", "relative", "s", "s_others", "controls", "chance"),
             pl.max("day"),
             widest=pl.last("control_id"),
-            controls=pl.len(),
-            others=own.sum() - own.last(),
-            rest=(own * s**2).sum() - (own * s**2).last(),
         )
-        .with_columns(rest=(pl.col("rest") / others).sqrt())
-        .with_columns(ratio=(s / pl.col("rest")) ** 2)
     )
-    found = widest.with_columns(chance=chance_of_largest(*widest.select("ratio", "own", "others", "controls")))
     message = pl.format(
         "The s of {} is {}, against {} for the {}.",
-        *(of(evaluation.evidence.controls, "material", "widest"), amount("s"), amount("rest")),
+        *(of(evaluation.evidence.controls, "material", "widest"), amount("s"), amount("s_others")),
         either(pl.col("controls") == 2, "other control (F test)", "other controls (Cochran's test)"),
     )
     severity = either(_chance_below(evaluation, "estimate_warning_pct"), "warning", "info")

@@ -23,6 +23,7 @@ _TEQ_IN_UNIT = re.compile(r"[ -]*\(?(?:WHO[^ ]*?[ -]?)?TEQ\)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class _Limit:
+    analyte: str
     type: str
     level: float
     unit: str
@@ -49,31 +50,41 @@ class _Pick:
 
 def with_limits(results: pl.DataFrame, limits: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Adds `PICKED`: the three levels, where they come from, and why one that is listed cannot be used."""
-    listed = _by_analyte(limits)
-    if not listed or results.is_empty():
+    if limits.is_empty() or results.is_empty():
         return results.with_columns(pl.lit(None, dtype).alias(name) for name, dtype in _PICKED.items())
+    rows = _as_limits(limits)
+    listed = {method: _by_analyte(rows, method, settings) for method in results["method_key"].unique()}
     # Results between the same two changes of the limits share theirs, so each such case is settled once.
-    starts = pl.Series(sorted({date.min, *(each.valid_from for same in listed.values() for each in same)}))
+    starts = pl.Series(sorted({date.min, *(each.valid_from for each in rows)}))
     dated = results.with_columns(
         limits_from=starts.gather(starts.search_sorted(results["date"].dt.date(), "right") - 1)
     )
     cases = dated.select(_CASE).unique()
-    picked = [_settle(case, listed.get(_name(case["analyte"]), []), settings) for case in cases.iter_rows(named=True)]
+    picked = [
+        _settle(case, listed[case["method_key"]].get(case["analyte"], []), settings)
+        for case in cases.iter_rows(named=True)
+    ]
     cases = cases.hstack(pl.DataFrame(picked, _PICKED, orient="row"))
     return dated.join(cases, on=_CASE, how="left", nulls_equal=True, maintain_order="left").drop("limits_from")
 
 
-def _name(analyte: str) -> str:
-    return canonical(analyte) or analyte
+def _by_analyte(limits: list[_Limit], method_key: str, settings: Settings) -> dict[str, list[_Limit]]:
+    """Those that hold for a method, by the analyte as the method calls it."""
+    teq, listed = settings.method(method_key).rules.teq, defaultdict(list)
+    for each in limits:
+        if each.method_key in (None, method_key):
+            listed[(teq and canonical(each.analyte, teq)) or each.analyte].append(each)
+    return listed
 
 
-def _by_analyte(limits: pl.DataFrame) -> dict[str, list[_Limit]]:
-    listed = defaultdict(list)
+def _as_limits(limits: pl.DataFrame) -> list[_Limit]:
+    listed = []
     for row in limits.iter_rows(named=True):
         if row.get("excluded") or row["limit"] is None:
             continue
         method, start = row.get("method_key") or row.get("method"), row.get("valid_from") or date.min
         limit = _Limit(
+            analyte=row["analyte"],
             type=key(row.get("type") or "maximum"),
             level=row["limit"],
             unit=row["unit"],
@@ -83,13 +94,13 @@ def _by_analyte(limits: pl.DataFrame) -> dict[str, list[_Limit]]:
             source=row.get("source"),
             place=f"{row['source_file']}, row {row['source_row']}" if row.get("source_file") else None,
         )
-        listed[_name(row["analyte"])].append(limit)
+        listed.append(limit)
     return listed
 
 
 def _settle(case: dict[str, Any], listed: list[_Limit], settings: Settings) -> tuple[float | str | None, ...]:
     """One row of `PICKED`."""
-    valid = [e for e in listed if e.method_key in (None, case["method_key"]) and e.valid_from <= case["limits_from"]]
+    valid = [each for each in listed if each.valid_from <= case["limits_from"]]
     if not valid:
         return (None,) * len(_PICKED)
     closeness = _closeness(case, settings)
@@ -110,7 +121,8 @@ def _closeness(case: dict[str, Any], settings: Settings) -> dict[str | None, int
     matrix = key(case["matrix"] or "")
     group = settings.method(case["method_key"]).of(case["analyte"]).group_of_matrix.get(matrix)
     groups = {form: 1 for name in (group, case["matrix_group"]) if name for form in both_numbers(key(name))}
-    return {None: 0, **groups, **dict.fromkeys(both_numbers(matrix) if matrix else (), 2)}
+    own = dict.fromkeys(both_numbers(matrix) if matrix else (), 2)
+    return dict([(None, 0), *groups.items(), *own.items()])
 
 
 def _pick(fitting: list[_Limit], closeness: dict[str | None, int], case: dict[str, Any]) -> _Pick:

@@ -97,10 +97,10 @@ def _of_measured(lower: pl.Expr, upper: pl.Expr) -> pl.Expr:
 def _of_censored(lower: pl.Expr, upper: pl.Expr) -> pl.Expr:
     """It has no U, so only a rule that needs none can fail it. It complies if all that it may be lies within."""
     at, above = pl.col("censored_at"), pl.col("qualifier").eq_missing(">")
-    within = pl.when(above).then(upper.is_null() & ~exceeds(lower, at))
-    within = within.otherwise((lower.fill_null(0.0) <= 0) & ~exceeds(at, upper))
-    beyond = pl.when(above).then(upper.is_not_null() & ~exceeds(upper, at))
-    beyond = beyond.otherwise(lower.is_not_null() & ~exceeds(at, lower))
+    over_lower, under_lower = ~exceeds(lower, at), lower.is_not_null() & ~exceeds(at, lower)
+    under_upper, over_upper = ~exceeds(at, upper), upper.is_not_null() & ~exceeds(upper, at)
+    within = pl.when(above).then(over_lower & upper.is_null()).otherwise(under_upper & (lower.fill_null(0.0) <= 0))
+    beyond = pl.when(above).then(over_upper).otherwise(under_lower)
     return pl.when(within).then(pl.lit(COMPLIANT)).when(beyond & (_RULE == "simple")).then(pl.lit(NON_COMPLIANT))
 
 

@@ -20,13 +20,13 @@ class Part:
 
 @dataclass(frozen=True)
 class Window:
-    """The cells of one pooled control."""
+    """The cells of one control that counts. With a single run it has no s."""
 
     control: Control
     runs: Term
     mean: Term
-    s_of_means: Term  # in the unit
-    s_used: Term  # in the series' basis
+    s_of_means: Term | None  # in the unit
+    s_used: Term | None  # in the series' basis
 
 
 def in_basis(series: Series, amount: Term, level: Term) -> Term:
@@ -42,19 +42,21 @@ def not_counted(result: Result, why: str | None = None) -> str:
 
 def control_window(sheet: Sheet, series: Series, rules: Rules, control: Control) -> Window | None:
     sheet.heading(f"Control: {control.material}")
+    for_bias = any(each.source == "crm" and each.label == control.material for each in series.bias_samples)
+    left_out = None if for_bias else control.left_out
     if control.left_out:
-        sheet.line(f"Not counted: {control.left_out}.", "note")
+        sheet.line(f"Not counted{' in s' if for_bias else ''}: {control.left_out}.", "note")
     if not control.results:
         return None
-    counted = [] if control.left_out else [each for each in control.results if each.run]
+    counted = [] if left_out else [each for each in control.results if each.run]
     replicated = len(counted) > control.runs
     of_runs = ("Results in run", "Run mean", "Squares within run") if replicated else ()
     table = sheet.table(*TRACE, "Batch", "Run", "Result", *of_runs, "Note")
     _runs(table, counted, replicated)
     for result in control.results:
-        if control.left_out or not result.run:
+        if left_out or not result.run:
             table.add_result(result)
-            table.put("Note", not_counted(result, control.left_out if result.run else None), "note")
+            table.put("Note", not_counted(result, left_out if result.run else None), "note")
     return _control_steps(sheet, series, rules, control, table, replicated) if counted else None
 
 
@@ -77,6 +79,8 @@ def _control_steps(
     unit, means = series.estimate.unit, table.column("Run mean" if replicated else "Result")
     runs = sheet.step("Runs", call("COUNT", means), "EURL 6.4")
     mean = sheet.step(f"Mean of the run means, {unit}", call("AVERAGE", means), "EURL 6.1")
+    if control.left_out:
+        return Window(control, runs, mean, None, None)
     s = of_means = sheet.step(f"s of the run means, {unit}", call("STDEV", means), "Nordtest 8.2")
     if replicated and rules.replicates != "mean":
         s = _with_replicates(sheet, rules, table, runs, of_means)
@@ -113,12 +117,13 @@ def precision(sheet: Sheet, series: Series, rules: Rules, windows: list[Window])
     differences = _differences(sheet, series) if series.pairs else None
     sheet.heading("Precision")
     parts: list[tuple[Term, Term]] = []  # each s with its degrees of freedom
+    controls = [(each.runs, each.s_used) for each in windows if each.s_used]
     if between:
         sheet.line("Between-run duplicates take the place of the controls.", "note")
-    elif windows:
-        freedom = total([each.runs - 1 for each in windows])
+    elif controls:
+        freedom = total([runs - 1 for runs, _ in controls])
         freedom = sheet.step("Degrees of freedom of the controls", freedom, "EURL eq. 8")
-        pooled = call("SQRT", total([(each.runs - 1) * each.s_used**2 for each in windows]) / freedom)
+        pooled = call("SQRT", total([(runs - 1) * s**2 for runs, s in controls]) / freedom)
         parts.append((sheet.step(f"Pooled s, {unit}", pooled, "EURL eq. 8"), freedom))
     if differences and between and len(series.pairs) > 1:
         pairs = sheet.step("Pairs", call("COUNT", differences), "Codex 4.2.1.2.2")

@@ -52,10 +52,21 @@ def test_nothing_is_refused_and_no_method_fails(demo):
 
 def test_only_the_planted_series_are_unfit_or_miss_their_target(demo):
     estimates = demo.table("estimates")
-    assert len(estimates) == 2 + 7 + 29
+    assert len(estimates) == 2 + 7 + 29 + 3
     unfit = {row["analyte"]: row["status"] for row in estimates if row["status"] != "established"}
     assert unfit == {"Hg": "re-evaluating", "Sb": "provisional"}
-    assert [row["analyte"] for row in estimates if row["u_expanded"] > row["target"]] == ["Cd"]
+    assert [row["analyte"] for row in estimates if row["meets_target"] is False] == ["Cd"]
+    assert [round(row["target"]) for row in estimates if row["analyte"].endswith("TEQ")] == [38] * 3
+
+
+def test_the_eggs_show_the_three_verdicts(demo):
+    results = {(row["sample"], row["analyte"]): row for row in demo.table("results")}
+    for analyte in ("WHO-PCDD/F-TEQ", "WHO-PCDD/F-PCB-TEQ"):
+        verdicts = [results[egg, analyte]["decision"] for egg in ("Egg 101", "Egg 102", "Egg 097")]
+        assert verdicts == ["compliant", "confirm", "non-compliant"]
+    assert results["Egg 101", "WHO-PCDD/F-TEQ"]["lower_bound"] < results["Egg 101", "WHO-PCDD/F-TEQ"]["value"]
+    assert (results["Tap 312", "Pb"]["decision"], results["Well 27", "Sb"]["decision"]) == ("compliant", None)
+    assert all("Example" in row["limit_source"] for row in results.values() if row["limit"])
 
 
 def test_the_outlier_and_the_bad_batch_are_flagged(demo):

@@ -20,6 +20,7 @@ from labmu.cli import (
     init,
     rebuild,
     recompute,
+    results,
     run,
     serve,
     verify,
@@ -43,6 +44,7 @@ app.command()(decide.exclude)
 app.command()(decide.include)
 app.command()(decide.event)
 app.command()(decide.acknowledge)
+app.command()(results.results)
 app.command()(workbook.workbook)
 app.command()(approve.approve)
 app.command()(approve.reject)

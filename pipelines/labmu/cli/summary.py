@@ -10,10 +10,15 @@ from labmu.cli.terminal import command_line
 from labmu.lab.folder import Lab
 from labmu.orchestration import checks
 from labmu.orchestration.outcome import Outcome
+from labmu.reporting.press import Issued
 
 FEW = 5  # lines of one sort, and refusals of one file
 FILES = 20
-_FAILURES = {checks.NO_METHOD_FAILS: "could not be evaluated", checks.EVERY_REPORT_IS_ISSUED: "got no report"}
+_FAILURES = {
+    checks.NO_METHOD_FAILS: "could not be evaluated",
+    checks.EVERY_REPORT_IS_ISSUED: "got no report",
+    checks.EVERY_RESULTS_REPORT_IS_ISSUED: "got no results report",
+}
 _STATUSES = {
     "insufficient": "Too little evidence for a U",
     "provisional": "U is provisional",
@@ -28,8 +33,8 @@ def exit_status(outcome: Outcome) -> int:
 
 def summary(lab: Lab, outcome: Outcome) -> Iterator[str]:
     yield from _work(lab, outcome)
-    attention = [*_refusals(lab, outcome), *_failures(outcome), *_targets(outcome), *_flags(outcome)]
-    attention += _evidence(outcome)
+    attention = [*_refusals(lab, outcome), *_failures(outcome), *_verdicts(outcome)]
+    attention += [*_targets(outcome), *_flags(outcome), *_evidence(outcome)]
     if attention:
         yield from ["", "Needs attention", *(f"  {line}" for line in attention), ""]
     elif outcome.refreshed and (outcome.refreshed.evaluated or outcome.refreshed.unchanged):
@@ -80,6 +85,15 @@ def _failures(outcome: Outcome) -> Iterator[str]:
         yield from (f"{row['method']} {what}: {row['cause']}" for row in _rows(outcome, rule))
 
 
+def _verdicts(outcome: Outcome) -> Iterator[str]:
+    lines: dict[str, list[str]] = {}
+    for row in _rows(outcome, checks.RESULTS_COMPLY):
+        line = f"{row['date']} {row['method']}, {row['sample']}, {row['analyte']}: {row['reported']}"
+        lines.setdefault(row["verdict"], []).append(line)
+    for verdict in sorted(lines, reverse=True):
+        yield from _section(f"Routine results, {verdict}", lines[verdict])
+
+
 def _targets(outcome: Outcome) -> Iterator[str]:
     lines = [
         f"{_series(row)}: U {row['u_expanded']:.3g} {row['unit']}, target {row['target']:g} {row['unit']}"
@@ -116,14 +130,19 @@ def _reports(lab: Lab, outcome: Outcome) -> Iterator[str]:
     if outcome.issued is None:
         yield f"No reports were asked for. For the figures: {command_line('export', lab.root, 'estimates')}"
         return
+    results = outcome.results.issued if outcome.results else Issued()
     lines = [
-        f"{each.method}, as of {each.as_of}, revision {each.number}: {lab.relative(each.pdf or each.html)}"
-        for each in outcome.issued.reports
+        f"{each.title}, as of {each.as_of}, revision {each.number}: {lab.relative(each.pdf or each.html)}"
+        for each in (*outcome.issued.reports, *results.reports)
     ]
     yield from _section("Reports issued", lines) if lines else ["No new report was issued."]
     if superseded := outcome.issued.superseded:
         yield from [f"Approved reports that are superseded ({len(superseded):,}):", *(f"  {s}" for s in superseded)]
-    yield from outcome.issued.notes
+    changed = outcome.results.changed if outcome.results else []
+    yield from _section("Routine results whose U or verdict changed", [str(each) for each in changed])
+    if len(changed) > FEW:
+        yield "  Each reissued results report lists all of its own."
+    yield from dict.fromkeys([*outcome.issued.notes, *results.notes])
     yield f"All reports: {outcome.index}"
 
 

@@ -8,11 +8,11 @@ import typer
 from labmu.cli.export import check_place, save
 from labmu.cli.faults import opened
 from labmu.cli.options import LabFolder
-from labmu.cli.terminal import command_line, say
+from labmu.cli.present import present
+from labmu.cli.terminal import say
 from labmu.lab import names
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
-from labmu.orchestration.request import WAITING
 
 if TYPE_CHECKING:
     from labmu.evaluation.figures import MethodFigures
@@ -40,19 +40,10 @@ def workbook(
 
 def _present(lab: Lab, method: str) -> "MethodFigures":
     from labmu.evaluation.assemble import method_figures
-    from labmu.evaluation.nightly import latest_as_of, method_key
-    from labmu.store import database, lock
-    from labmu.store.record import recorded_settings
+    from labmu.evaluation.nightly import method_key
 
-    too_early = LabError(f"There are no figures before the first run: {command_line('run', lab.root)}")
-    with lock.held(lab, lambda: say(WAITING)):
-        if not lab.database.is_file():
-            raise too_early
-        with database.connect(lab, read_only=True) as db:
-            if (as_of := latest_as_of(db)) is None:
-                raise too_early
-            settings = recorded_settings(lab)
-            return method_figures(db, settings, method_key(db, method), as_of, settings.lab.name or lab.root.name)
+    with present(lab) as (db, settings, as_of):
+        return method_figures(db, settings, method_key(db, method), as_of, settings.lab.name or lab.root.name)
 
 
 def _issued(lab: Lab, method: str, number: int) -> "MethodFigures":

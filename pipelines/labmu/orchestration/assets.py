@@ -15,6 +15,7 @@ from labmu.orchestration.pulse import pulse
 from labmu.orchestration.session import Session
 from labmu.reporting.index import write_index
 from labmu.reporting.issue import Issued, backfill_reports, issue_reports
+from labmu.reporting.results.issue import issue_results
 from labmu.store.run_log import last_good_run
 
 Held = dg.ResourceParam[Session]
@@ -93,14 +94,18 @@ def evaluation(session: Held) -> Results:
 def reports(session: Held) -> Results:
     """A new revision of each report whose figures changed. An issued report is never overwritten."""
     issued = session.outcome.issued = _issue(session)
+    yield dg.MaterializeResult(metadata=_told(issued), check_results=[checks.EVERY_REPORT_IS_ISSUED.check(session)])
+
+
+def _told(issued: Issued) -> dict[str, Any]:
     told: dict[str, Any] = {"issued": len(issued.reports), "unchanged": issued.unchanged}
     told |= {"approved reports superseded": metadata.listed(issued.superseded)} if issued.superseded else {}
     told |= {"notes": metadata.listed(issued.notes)} if issued.notes else {}
     told |= {
-        f"{each.method}, {each.as_of}, revision {each.number}": dg.MetadataValue.path(each.pdf or each.html)
+        f"{each.title}, {each.as_of}, revision {each.number}": dg.MetadataValue.path(each.pdf or each.html)
         for each in issued.reports[: metadata.SHOWN_ROWS]
     }
-    yield dg.MaterializeResult(metadata=told, check_results=[checks.EVERY_REPORT_IS_ISSUED.check(session)])
+    return told
 
 
 def _issue(session: Session) -> Issued:
@@ -110,7 +115,22 @@ def _issue(session: Session) -> Issued:
     return issue_reports(*held, session.as_of, methods, request.pdf, session.track)
 
 
-@dg.asset(deps=[reports], group_name="reporting", kinds={"html"})
+@dg.asset(
+    deps=["estimates", "samples", "limits", "blanks"],
+    group_name="reporting",
+    kinds={"html", "pdf"},
+    check_specs=[rule.spec for rule in checks.ON_RESULTS],
+)
+def results_reports(session: Held) -> Results:
+    """Routine results with their U and verdict: a new revision of each method's month whose content changed."""
+    held, request = (session.db, session.lab, session.settings, session.as_of), session.request
+    done = issue_results(*held, session.methods(), request.period, request.pdf, session.track)
+    session.outcome.results = done
+    told = _told(done.issued) | {"results changed": len(done.changed)}
+    yield dg.MaterializeResult(metadata=told, check_results=[rule.check(session) for rule in checks.ON_RESULTS])
+
+
+@dg.asset(deps=[reports, results_reports], group_name="reporting", kinds={"html"})
 def report_index(session: Held) -> Results:
     """reports/index.html: every method, those needing attention first."""
     whole = session.request.method is None and session.outcome.refreshed and session.outcome.ingested
@@ -121,4 +141,4 @@ def report_index(session: Held) -> Results:
 
 
 FIGURES = [settings, *map(_inbox_asset, KINDS.values()), evaluation]
-ASSETS = [*FIGURES, reports, report_index]
+ASSETS = [*FIGURES, reports, results_reports, report_index]

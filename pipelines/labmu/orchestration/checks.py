@@ -11,6 +11,7 @@ from labmu.evaluation.tables import table
 from labmu.lab.columns import Kind
 from labmu.orchestration.metadata import first_rows
 from labmu.orchestration.session import Session
+from labmu.reporting.press import Issued
 from labmu.store.queries import frame
 
 ERROR, WARN = dg.AssetCheckSeverity.ERROR, dg.AssetCheckSeverity.WARN
@@ -50,8 +51,13 @@ def no_input_is_refused(kind: Kind) -> Rule:
     )
 
 
-def _unissued(session: Session) -> pl.DataFrame:
-    failures = session.outcome.issued.failures if session.outcome.issued else {}
+def _pressing(session: Session) -> pl.DataFrame:
+    found = session.outcome.results.pressing if session.outcome.results else []
+    return pl.DataFrame([{"method": method, **each.model_dump()} for method, each in found])
+
+
+def _unissued(session: Session, issued: Issued | None) -> pl.DataFrame:
+    failures = issued.failures if issued else {}
     names = method_names(session.db)
     rows = [(names.get(key, key), cause) for key, cause in failures.items()]
     return pl.DataFrame(rows, {"method": pl.String, "cause": pl.String}, orient="row")
@@ -79,8 +85,27 @@ INPUT_NEEDS_NO_SECOND_LOOK = Rule(
     "flags", "input_needs_no_second_look", WARN, "No value was corrected or read from a PDF, and no name is doubtful."
 )
 EVERY_REPORT_IS_ISSUED = Rule(
-    "reports", "every_report_is_issued", ERROR, "Every report that was due could be written.", _unissued
+    "reports",
+    "every_report_is_issued",
+    ERROR,
+    "Every report that was due could be written.",
+    lambda session: _unissued(session, session.outcome.issued),
 )
+EVERY_RESULTS_REPORT_IS_ISSUED = Rule(
+    "results_reports",
+    "every_results_report_is_issued",
+    ERROR,
+    "Every results report that was due could be written.",
+    lambda session: _unissued(session, session.outcome.results.issued if session.outcome.results else None),
+)
+RESULTS_COMPLY = Rule(
+    "results_reports",
+    "results_comply",
+    WARN,
+    "No routine result of this month, the last, or one just revised is non-compliant or awaits confirmation.",
+    _pressing,
+)
+ON_RESULTS = (EVERY_RESULTS_REPORT_IS_ISSUED, RESULTS_COMPLY)
 
 ON_EVALUATION = (
     NOTHING_IS_REJECTED,

@@ -11,6 +11,7 @@ from labmu.evaluation.nightly import Refreshed
 from labmu.intake.ingest import Ingested
 from labmu.lab.progress import Track, silent
 from labmu.reporting.issue import Issued
+from labmu.reporting.results.issue import IssuedResults
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Outcome:
     ingested: list[Ingested] = field(default_factory=list)
     refreshed: Refreshed | None = None
     issued: Issued | None = None
+    results: IssuedResults | None = None
     index: Path | None = None
     offending: dict[str, pl.DataFrame] = field(default_factory=dict)  # by the name of the rule that they break
 

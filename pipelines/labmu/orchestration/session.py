@@ -21,7 +21,11 @@ from labmu.store import database, lock
 from labmu.store.queries import Database
 from labmu.store.run_log import Ending, LoggedRun
 
-_FAILURES = {"no_method_fails": "could not be evaluated", "every_report_is_issued": "got no report"}
+_FAILURES = {
+    "no_method_fails": "could not be evaluated",
+    "every_report_is_issued": "got no report",
+    "every_results_report_is_issued": "got no results report",
+}
 _INTERRUPTS = ("KeyboardInterrupt", "ExecutionInterruptedError", "Query interrupted")
 REQUEST_FIELDS = {
     "method": dg.Field(str, is_required=False, description="The name of one method."),

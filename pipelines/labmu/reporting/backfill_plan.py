@@ -23,6 +23,9 @@ from labmu.lab.settings import Settings
 from labmu.reporting import move_wording
 from labmu.reporting.drafting import Drafter
 from labmu.reporting.register import Register
+from labmu.reporting.results.content import ResultChange
+from labmu.reporting.results.drafting import Drafter as ResultsDrafter
+from labmu.reporting.results.register import ResultsRegister
 from labmu.reporting.revision import Manifest, Superseded
 from labmu.reporting.wording import counted
 from labmu.store import database, lock
@@ -46,13 +49,13 @@ class Reissue(BaseModel):
 
 
 class Plan(BaseModel):
-    """Whatever else a backfill changes, beside reports, is a further field here and a further part of `as_text`."""
-
     method: str
     start: date
     end: date
     reports: list[Reissue] = []
     unchanged: int = 0
+    months: list[str] = []  # whose results reports it issues
+    results: list[ResultChange] = []  # against the results reports last issued
     files_read: int = 0  # new or changed in the inbox
     refused: int = 0  # rows and files among them
 
@@ -70,6 +73,11 @@ def plan(
             planned.reports.append(Reissue.of(draft.manifest))
         elif drafter.has_report(day):
             planned.unchanged += 1
+    results = ResultsDrafter(db, lab, settings, ResultsRegister(lab))
+    if method_key in results.methods():
+        for month in results.drafts(method_key, nightly.latest_as_of(db) or settings.today(), (start, end)):
+            planned.months.append(month.month)
+            planned.results += month.changed
     return planned
 
 
@@ -99,6 +107,10 @@ def as_text(planned: Plan) -> Iterator[str]:
         yield from (f"  It would supersede {move_wording.superseded(old)}." for old in each.supersedes_approved)
         if each.since_approval:
             yield from (f"  {line}" for line in move_wording.as_text(each.since_approval, _SERIES_TOLD))
+    if planned.months:
+        yield from ("", f"It would issue the results report of {', '.join(planned.months)}.")
+        yield f"It would change the U or verdict of {counted(len(planned.results), 'issued result')}."
+        yield from (f"  {each}" for each in planned.results)
 
 
 @dataclass(frozen=True)

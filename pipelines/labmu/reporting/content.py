@@ -5,6 +5,8 @@ import hashlib
 import json
 from typing import Any
 
+from pydantic import BaseModel
+
 from labmu.evaluation.figures import MethodFigures, Series
 from labmu.reporting.wording import declared, series_name
 
@@ -13,7 +15,7 @@ _PLACES = frozenset({"source_file", "source_row", "source_place"})
 _CHANGES_NAMED = 4
 
 
-def pack(figures: MethodFigures) -> bytes:
+def pack(figures: BaseModel) -> bytes:
     return gzip.compress(figures.model_dump_json().encode(), compresslevel=6, mtime=0)
 
 
@@ -32,15 +34,15 @@ def digest(figures: MethodFigures) -> str:
     for flag in content["flags"]:
         flag.pop("results", None)  # they follow from the flag, and reports of earlier releases lack them
     refusals = [refusal.model_dump() for refusal in figures.refusals]
-    return hashlib.sha256(json.dumps([_essence(content), refusals], sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([essence(content), refusals], sort_keys=True).encode()).hexdigest()
 
 
-def _essence(value: Any) -> Any:
+def essence(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value + 0.0:.10g}"
     if isinstance(value, dict):
-        return {name: _essence(each) for name, each in value.items() if name not in _PLACES}
-    return [_essence(each) for each in value] if isinstance(value, list | tuple) else value
+        return {name: essence(each) for name, each in value.items() if name not in _PLACES}
+    return [essence(each) for each in value] if isinstance(value, list | tuple) else value
 
 
 def changes(before: MethodFigures, after: MethodFigures) -> list[str]:
@@ -81,4 +83,4 @@ def _parts(figures: MethodFigures) -> dict[str, set[str]]:
         "refused input": [refusal.model_dump() for refusal in figures.refusals],
         "settings": [figures.settings],
     }
-    return {name: {repr(_essence(each)) for each in part} for name, part in parts.items()}
+    return {name: {repr(essence(each)) for each in part} for name, part in parts.items()}

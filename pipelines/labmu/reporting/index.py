@@ -18,7 +18,9 @@ from labmu.reporting.overview import Tally
 from labmu.reporting.pulse import Pulse
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_page
-from labmu.reporting.revision import Revision
+from labmu.reporting.results.issue import MEMOS, is_recent
+from labmu.reporting.results.register import ResultsRegister, month_of
+from labmu.reporting.revision import Pressing, Revision
 from labmu.reporting.standing import Standing, standing
 from labmu.store import atomic, database, lock
 from labmu.store.decisions import decisions
@@ -39,6 +41,8 @@ class Listing:
     withdrawn: bool  # it has reports, but no results any more
     standing: Standing
     reapproval: list[str]  # why it is due
+    months: dict[str, list[Revision]]  # its results reports
+    pressing: list[Pressing]  # among their recent results
 
     @property
     def tally(self) -> Tally:
@@ -51,7 +55,7 @@ class Listing:
         unsettled = tally.established < tally.series or not tally.series
         waiting = self.reapproval or self.standing.state == "rejected"
         counts = (self.withdrawn, waiting, tally.actions, tally.targets_missed, unsettled, self.refused, tally.warnings)
-        return (self.failure is not None, *map(bool, counts))
+        return (self.failure is not None, bool(self.pressing), *map(bool, counts))
 
 
 def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None = None) -> Path:
@@ -106,10 +110,11 @@ def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int
     register, memos = Register(lab), read_memos(lab)
     live = dict(db.execute("select method_key, method from methods").fetchall())
     names = live | {key: register.revisions(key)[0].method for key in register.methods()}
-    failures = {key: memo.failure for key, memo in memos.items()}
+    failures = {key: memo.failure for key, memo in (*read_memos(lab, MEMOS).items(), *memos.items()) if memo.failure}
     failures |= dict(db.execute("select method_key, failure from evaluations where failure is not null").fetchall())
     logged = decisions(lab)  # not the run's snapshot: a verdict given during the run shows too
-    comparison = compare_stored(db, settings, logged, latest_as_of(db) or settings.today())
+    as_of, results = latest_as_of(db) or settings.today(), ResultsRegister(lab)
+    comparison = compare_stored(db, settings, logged, as_of)
     return [
         Listing(
             name,
@@ -119,6 +124,13 @@ def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int
             key not in live,
             standing(register, logged, key),
             comparison.causes(key),
+            results.by_month(key),
+            [
+                one
+                for month, each in results.current(key).items()
+                if is_recent(month, as_of)
+                for one in month_of(each).pressing
+            ],
         )
         for key, name in names.items()
     ]

@@ -1,50 +1,26 @@
 """Issue a revision of a method's report whenever what it would say has changed."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from datetime import date
 
-from polars.exceptions import PanicException
-
 from labmu import __version__
-from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
-from labmu.reporting import content, move_wording
+from labmu.reporting import content
 from labmu.reporting.drafting import Draft, Drafter
 from labmu.reporting.memo import Memo, read_memos, write_memos
-from labmu.reporting.pdf import NoPdfLibraryError, render_pdf
-from labmu.reporting.register import Register, sha256
+from labmu.reporting.pdf import NoPdfLibraryError
+from labmu.reporting.press import Issued, Press
+from labmu.reporting.register import Register
 from labmu.reporting.render import render_report
-from labmu.reporting.revision import FIGURES, HTML, PDF, Revision
+from labmu.reporting.revision import FIGURES, HTML, Revision
 from labmu.reporting.signing import catch_up
 from labmu.reporting.standing import unknown_to
 from labmu.store.decided import snapshot
 from labmu.store.queries import Database
 
 __all__ = ["Issued", "Revision", "backfill_reports", "issue_reports"]
-
-_logger = logging.getLogger(__name__)
-
-
-@dataclass
-class Issued:
-    reports: list[Revision] = field(default_factory=list)
-    unchanged: int = 0
-    failures: dict[str, str] = field(default_factory=dict)  # the cause, by method key
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def superseded(self) -> list[str]:
-        """The approved reports that a backfill replaced, in words."""
-        return [
-            f"{new.method}, {move_wording.superseded(old)}: superseded by revision {new.number}, a draft"
-            for new in self.reports
-            for old in new.manifest.imprint.supersedes_approved
-        ]
 
 
 def issue_reports(
@@ -93,25 +69,13 @@ def backfill_reports(
     return issuer.issued
 
 
-class _Issuer:
+class _Issuer(Press):
     def __init__(self, db: Database, lab: Lab, settings: Settings, pdf: bool) -> None:
-        self._db, self._lab, self._settings, self._wants_pdf = db, lab, settings, pdf
+        super().__init__(lab, Register(lab), pdf)
+        self._db, self._settings = db, settings
         self.lab_name = settings.lab.name or lab.root.name
-        self.issued = Issued()
-        self.register = Register(lab)
-        self.register.recover()
         self._logged = snapshot(db)
         self._drafters: dict[str, Drafter] = {}
-
-    @contextmanager
-    def isolated(self, key: str) -> Iterator[None]:
-        """Whatever goes wrong with one report, the others are still wanted."""
-        try:
-            yield
-        except (Exception, PanicException) as error:
-            _logger.debug("The report of %s failed", key, exc_info=True)
-            cause = str(error) if isinstance(error, LabError | OSError) else f"{type(error).__name__}: {error}"
-            self.issued.failures.setdefault(key, f"The report could not be written: {cause}")
 
     def memo(self, key: str, as_of: date, stamp: str | None) -> Memo:
         standing = self.register.in_force(key, as_of)
@@ -135,14 +99,7 @@ class _Issuer:
         self.issued.unchanged += 1
         if unknown_to(self.register, revision, self._logged):  # they changed nothing, so it may be approved again
             self.register.confirm(revision, len(self._logged))
-        if not self._wants_pdf or self.register.has_pdf(revision):
-            return
-        html = revision.html.read_bytes()
-        if sha256(html) != revision.manifest.sha256[HTML]:
-            raise LabError(f"{self._lab.relative(revision.html)} was altered after it was issued, so it gets no PDF.")
-        if pdf := self._pdf(html):
-            self.register.add_pdf(revision, pdf)
-            self.issued.notes.append(f"Added the PDF of {revision.method}, revision {revision.number}.")
+        self.add_missing_pdf(revision)
 
     def add_signed_copies(self, key: str) -> None:
         try:
@@ -154,17 +111,4 @@ class _Issuer:
 
     def _publish(self, draft: Draft) -> None:
         files = {HTML: render_report(draft.figures, draft.manifest.imprint).encode()}
-        files[FIGURES] = content.pack(draft.figures)
-        with self.isolated(draft.manifest.method_key):  # the HTML is worth having even if the PDF fails
-            if pdf := self._pdf(files[HTML]):
-                files[PDF] = pdf
-        manifest = draft.manifest.model_copy(update={"sha256": {name: sha256(each) for name, each in files.items()}})
-        self.issued.reports.append(self.register.publish(manifest, files))
-
-    def _pdf(self, html: bytes) -> bytes | None:
-        try:
-            return render_pdf(html.decode()) if self._wants_pdf else None
-        except NoPdfLibraryError as error:
-            self._wants_pdf = False
-            self.issued.notes.append(str(error))
-            return None
+        self.publish(draft.manifest, files | {FIGURES: content.pack(draft.figures)})

@@ -17,17 +17,17 @@ class Memo(BaseModel):
 _MEMOS = TypeAdapter(dict[str, Memo])
 
 
-def _path(lab: Lab) -> Path:
-    return lab.derived / "reports.json"
+def _path(lab: Lab, name: str) -> Path:
+    return lab.derived / f"{name}.json"
 
 
-def read_memos(lab: Lab) -> dict[str, Memo]:
+def read_memos(lab: Lab, name: str = "reports") -> dict[str, Memo]:
     try:
-        return _MEMOS.validate_json(_path(lab).read_bytes())
+        return _MEMOS.validate_json(_path(lab, name).read_bytes())
     except (OSError, ValidationError):
         return {}
 
 
-def write_memos(lab: Lab, memos: dict[str, Memo]) -> None:
+def write_memos(lab: Lab, memos: dict[str, Memo], name: str = "reports") -> None:
     lab.derived.mkdir(exist_ok=True)
-    atomic.write(_path(lab), _MEMOS.dump_json(memos))
+    atomic.write(_path(lab, name), _MEMOS.dump_json(memos))

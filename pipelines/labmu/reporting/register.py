@@ -31,9 +31,12 @@ def _waiting(revision: Revision, name: str) -> Path:
 class Register:
     """Whoever changes it holds the lab's lock or, for the signed-off copies, is `signing` that method."""
 
+    LOG = "reports"
+    _FOLDERS = "*/r*-*"
+
     def __init__(self, lab: Lab) -> None:
         self._lab = lab
-        self._log = Log(lab.record / "reports.jsonl")
+        self._log = Log(lab.record / f"{self.LOG}.jsonl")
         self._by_method: dict[str, list[Revision]] = defaultdict(list)
         self._hashes: dict[str, dict[str, str]] = defaultdict(dict)  # by folder and file
         self._confirmed: dict[str, int] = {}
@@ -129,7 +132,7 @@ class Register:
         for building in self._lab.reports.glob(f"*/{_BUILDING}"):
             shutil.rmtree(building)
         logged = {each.folder for revisions in self._by_method.values() for each in revisions}
-        for folder in sorted(set(self._lab.reports.glob("*/r*-*")) - logged):
+        for folder in sorted(set(self._lab.reports.glob(self._FOLDERS)) - logged):
             try:
                 manifest = Manifest.model_validate_json((folder / MANIFEST).read_bytes())
             except (OSError, ValidationError):

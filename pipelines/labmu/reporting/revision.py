@@ -78,6 +78,28 @@ class Imprint(BaseModel):
     approved: ApprovedU | None = None
 
 
+class Pressing(BaseModel):
+    """A routine result that is non-compliant or awaits confirmation."""
+
+    model_config = ConfigDict(frozen=True)
+
+    date: date
+    sample: str
+    analyte: str
+    reported: str
+    verdict: str
+
+
+class Month(BaseModel):
+    """What a results report covers."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str  # like 2025-06
+    samples: int
+    pressing: list[Pressing]
+
+
 class Manifest(BaseModel):
     """A revision as the record holds it. A copy lies in its folder, in case the run dies before logging it."""
 
@@ -93,6 +115,7 @@ class Manifest(BaseModel):
     files_logged: int  # the length of record/files.jsonl: which input the report could know of
     decisions_logged: int = 0  # likewise of record/decisions.jsonl
     inputs: str | None = None  # a fingerprint of the rows and settings up to its date
+    month: Month | None = None  # only of a results report
     sha256: dict[str, str]  # by file name
 
 
@@ -108,6 +131,10 @@ class Revision:
     @property
     def method(self) -> str:
         return self.manifest.method
+
+    @property
+    def title(self) -> str:
+        return f"{self.method}, results of {self.manifest.month.name}" if self.manifest.month else self.method
 
     @property
     def number(self) -> int:

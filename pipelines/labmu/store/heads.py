@@ -6,7 +6,7 @@ from pathlib import Path
 
 from labmu.store import atomic
 
-LOGS = ("files", "decisions", "reports", "runs", "mail")
+LOGS = ("files", "decisions", "reports", "results", "runs", "mail")
 
 
 @dataclass(frozen=True, order=True)

@@ -66,6 +66,10 @@ def files() -> dict[str, list[Row]]:
     }
 
 
+def loq(name: str) -> float:
+    return shown(0.08 * LEVELS[name] ** 0.7, 1)
+
+
 def _sd_pct(name: str) -> float:
     """From 8 % near the LOQ to 4 % for the most abundant PCBs."""
     return 4 + 2 / cbrt(LEVELS[name])
@@ -115,7 +119,6 @@ def _proficiency_tests() -> Iterator[Row]:
 def _blanks() -> Iterator[Row]:
     errors = {name: scatter(f"{name} blanks") for name in LEVELS}
     for run, age in enumerate(RUNS, start=1):
-        for name, level in LEVELS.items():
-            loq = shown(0.08 * level**0.7, 1)
-            value = shown(loq * (0.3 + 0.1 * next(errors[name])), 2)
-            yield _start(name, age) | dict(value=value, batch=f"D{run:04}", loq=loq)
+        for name in LEVELS:
+            value = shown(loq(name) * (0.3 + 0.1 * next(errors[name])), 2)
+            yield _start(name, age) | dict(value=value, batch=f"D{run:04}", loq=loq(name))

@@ -40,7 +40,8 @@ def report_folders(lab: Lab) -> Listing:
 
 
 def check_reports(lab: Lab, listing: Listing, logs: Mapping[str, Sequence[Entry]], account: Account) -> None:
-    binding = [entry.data for entry in (*logs["reports"], *logs["decisions"]) if "sha256" in entry.data]
+    entries = (*logs["reports"], *logs["results"], *logs["decisions"])
+    binding = [entry.data for entry in entries if "sha256" in entry.data]
     bound = {(f"{data['folder']}/{name}", sha256) for data in binding for name, sha256 in data["sha256"].items()}
     logged = {data["folder"] for data in binding}
     gone = {folder for folder in logged if not (lab.root / folder).is_dir()}
@@ -108,12 +109,14 @@ def _tell_unlogged(paths: Sequence[str], account: Account) -> None:
 
 
 def _awaits_logging(lab: Lab, folder: Path, issued: Sequence[Mapping[str, Any]]) -> bool:
-    """What a run leaves between putting a revision in place and logging it: whole, and the newest of its method."""
+    """What a run leaves between putting a revision in place and logging it: whole, and the newest of its series."""
     try:
         manifest = Manifest.model_validate_json((folder / MANIFEST).read_bytes())
     except (OSError, ValueError):
         return False
-    numbers = [data["imprint"]["number"] for data in issued if data["method_key"] == manifest.method_key]
+    earlier = [Manifest.model_validate(data) for data in issued if data["method_key"] == manifest.method_key]
+    month = manifest.month and manifest.month.name
+    numbers = [each.imprint.number for each in earlier if (each.month and each.month.name) == month]
     return (
         manifest.folder == lab.relative(folder)
         and manifest.imprint.number > max(numbers, default=0)

@@ -20,9 +20,13 @@ _ACCENTED = "".join(map(chr, range(0xA1, 0x180)))  # for names; other letters co
 def issued(visit: Visit) -> Response:
     """Only a file on record, and only as it was logged: the address never becomes a path."""
     (key, _), register, name = visit.method(), visit.records.register(), visit.query.get("name", "")
-    for revision in register.revisions(key):
+    revisions, stem = register.revisions(key), slug(key)
+    if month := visit.query.get("month"):
+        register = visit.records.results()
+        revisions, stem = register.by_month(key).get(month, []), f"{stem}-results-{month}"
+    for revision in revisions:
         if revision.number == number(visit.query.get("revision")) and name in register.hashes(revision):
-            headers = {"Content-Disposition": f'inline; filename="{slug(key)}-r{revision.number}-{name}"'}
+            headers = {"Content-Disposition": f'inline; filename="{stem}-r{revision.number}-{name}"'}
             media_type = _TYPES.get(name.rpartition(".")[2], "application/octet-stream")
             return Response(register.read(revision, name), media_type=media_type, headers=headers)
     raise HTTPException(404, "There is no such file of a report.")

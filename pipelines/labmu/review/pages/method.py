@@ -37,6 +37,7 @@ def show(visit: Visit) -> Response:
         findings=findings.slice(pages[0].start, pages[0].size).to_dicts(),
         revisions=[(each, register.hashes(each)) for each in revisions[pages[1].start :][: pages[1].size]],
         verdicts={verdict.revision: verdict for _, verdict in verdicts(logged, key)},
+        months=records.results().by_month(key),
         pages=pages,
         refusals=refusals.head(_REFUSALS_SHOWN).to_dicts(),
         n_refused=refusals.height,

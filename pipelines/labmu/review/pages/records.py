@@ -18,6 +18,7 @@ from labmu.lab.settings import Settings
 from labmu.reporting import content
 from labmu.reporting.memo import read_memos
 from labmu.reporting.register import Register, sha256
+from labmu.reporting.results.register import ResultsRegister
 from labmu.reporting.revision import FIGURES, Revision
 from labmu.store.decisions import Exclusion, Logged, decision_log, decisions
 from labmu.store.run_log import last_good_run, run_log
@@ -39,12 +40,16 @@ class Records:
         self.lab = lab
         self._kept: dict[Path, tuple[Any, Any]] = {}
         self._reports = lab.record / "reports.jsonl"
+        self._results = lab.record / "results.jsonl"
 
     def logged(self) -> list[Logged]:
         return self._cached(decision_log(self.lab).path, lambda: decisions(self.lab))
 
     def register(self) -> Register:
         return self._cached(self._reports, lambda: Register(self.lab))
+
+    def results(self) -> ResultsRegister:
+        return self._cached(self._results, lambda: ResultsRegister(self.lab))
 
     def last_good_run(self) -> datetime | None:
         return self._cached(run_log(self.lab).path, lambda: last_good_run(self.lab))
@@ -54,7 +59,7 @@ class Records:
 
     def signatures(self) -> list[Any]:
         """Moves whenever a page might show something else."""
-        logs = (decision_log(self.lab).path, self._reports, run_log(self.lab).path)
+        logs = (decision_log(self.lab).path, self._reports, self._results, run_log(self.lab).path)
         return [signature(path) for path in logs]
 
     def lab_name(self) -> str:

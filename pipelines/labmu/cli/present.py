@@ -1,0 +1,31 @@
+"""The lab as its last run left it, for commands that only read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import TYPE_CHECKING
+
+from labmu.cli.terminal import command_line, say
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
+from labmu.orchestration.request import WAITING
+
+if TYPE_CHECKING:
+    from labmu.lab.settings import Settings
+    from labmu.store.queries import Database
+
+
+@contextmanager
+def present(lab: Lab) -> Iterator[tuple["Database", "Settings", date]]:
+    from labmu.evaluation.nightly import latest_as_of
+    from labmu.store import database, lock
+    from labmu.store.record import recorded_settings
+
+    too_early = LabError(f"There are no figures before the first run: {command_line('run', lab.root)}")
+    with lock.held(lab, lambda: say(WAITING)):
+        if not lab.database.is_file():
+            raise too_early
+        with database.connect(lab, read_only=True) as db:
+            if (as_of := latest_as_of(db)) is None:
+                raise too_early
+            yield db, recorded_settings(lab), as_of

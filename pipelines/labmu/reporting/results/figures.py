@@ -1,0 +1,30 @@
+"""A results report's figures, with what its wording needs of the lab and its settings."""
+
+from datetime import date
+
+from labmu.evaluation.figures.routine import ResultsFigures
+from labmu.evaluation.routine.assemble import results_figures
+from labmu.lab.folder import Lab
+from labmu.lab.settings import Settings
+from labmu.store.queries import Database
+
+
+class ReportFigures(ResultsFigures):
+    guard_bands: dict[str, float] = {}  # in multiples of U, by analyte whose rule has one
+
+
+def report_figures(
+    db: Database,
+    lab: Lab,
+    settings: Settings,
+    method_key: str,
+    as_of: date,
+    start: date | None = None,
+    end: date | None = None,
+    sample: str | None = None,
+) -> ReportFigures:
+    figures = results_figures(db, settings, method_key, as_of, start, end, sample)
+    results = (result for each in figures.samples for result in each.results)
+    banded = {each.analyte for each in results if each.decision_rule in ("guard-band", "ilac-g8")}
+    bands = {analyte: settings.method(method_key).of(analyte).guard_band for analyte in sorted(banded)}
+    return ReportFigures(**dict(figures) | {"lab": settings.lab.name or lab.root.name, "guard_bands": bands})

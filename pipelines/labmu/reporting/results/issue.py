@@ -1,0 +1,87 @@
+"""Issue a revision of a month's results report whenever what it would say has changed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from labmu.evaluation.stamps import digest
+from labmu.lab.folder import Lab
+from labmu.lab.progress import Track, silent
+from labmu.lab.settings import Settings
+from labmu.reporting.content import pack
+from labmu.reporting.memo import Memo, read_memos, write_memos
+from labmu.reporting.press import Issued, Press
+from labmu.reporting.results.content import ResultChange
+from labmu.reporting.results.drafting import Drafter
+from labmu.reporting.results.page import render_results
+from labmu.reporting.results.register import ResultsRegister, month_of
+from labmu.reporting.revision import FIGURES, HTML, Pressing
+from labmu.store.queries import Database
+
+MEMOS = "results"
+
+
+@dataclass
+class IssuedResults:
+    issued: Issued
+    changed: list[ResultChange] = field(default_factory=list)
+    pressing: list[tuple[str, Pressing]] = field(default_factory=list)  # with the method's name
+
+
+def issue_results(
+    db: Database,
+    lab: Lab,
+    settings: Settings,
+    as_of: date,
+    methods: Sequence[str] | None = None,
+    period: tuple[date, date] | None = None,
+    pdf: bool = True,
+    track: Track = silent,
+) -> IssuedResults:
+    """`period` is that of a backfill."""
+    press = Press(lab, register := ResultsRegister(lab), pdf)
+    drafter, done = Drafter(db, lab, settings, register), IssuedResults(press.issued)
+    wanted = [key for key in drafter.methods() if methods is None or key in methods]
+    if not wanted:
+        return done
+    memos, stamps = read_memos(lab, MEMOS), _stamps(db, lab, settings, as_of)
+    for key in track([key for key in wanted if key in stamps], "Writing results reports"):
+        standing = register.current(key).values()
+        quiet = memos.get(key) == _memo(register, key, stamps[key]) and all(each.html.is_file() for each in standing)
+        with press.isolated(key):
+            for draft in drafter.drafts(key, as_of, period) if period or not quiet else ():
+                html = render_results(draft.figures, draft.manifest.imprint, draft.changed)
+                press.publish(draft.manifest, {HTML: html.encode(), FIGURES: pack(draft.figures)})
+                done.changed += draft.changed
+        for each in (one for one in register.current(key).values() if one in standing):
+            press.issued.unchanged += 1
+            with press.isolated(key):
+                press.add_missing_pdf(each)
+        failure = press.issued.failures.get(key)
+        memos[key] = Memo(failure=failure) if failure or period else _memo(register, key, stamps[key])
+    write_memos(lab, memos, MEMOS)
+    done.pressing = [
+        (each.method, result)
+        for key in wanted
+        for month, each in register.current(key).items()
+        if is_recent(month, as_of) or each in press.issued.reports
+        for result in month_of(each).pressing
+    ]
+    return done
+
+
+def is_recent(month: str, as_of: date) -> bool:
+    """This month or the last. An older verdict is no news, unless its report was just revised."""
+    return month >= f"{as_of.replace(day=1) - timedelta(days=1):%Y-%m}"
+
+
+def _memo(register: ResultsRegister, key: str, stamp: str) -> Memo:
+    return Memo(stamp=stamp, revision=len(register.revisions(key)))
+
+
+def _stamps(db: Database, lab: Lab, settings: Settings, as_of: date) -> dict[str, str]:
+    """By evaluated method, a digest of all that its results rest on. Any limit may concern any method."""
+    limits = db.execute("select bit_xor(hash(limits)), count(*) from limits").fetchall()
+    evaluated = db.execute("select method_key, as_of, stamp from evaluations where failure is null").fetchall()
+    lab_name = settings.lab.name or lab.root.name
+    return {key: digest(stamp, limits, lab_name, day == as_of or as_of) for key, day, stamp in evaluated}

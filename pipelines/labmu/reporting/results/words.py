@@ -1,0 +1,93 @@
+"""Routine results, verdicts and decision rules in words."""
+
+from labmu.evaluation.figures.routine import RoutineResult
+from labmu.evaluation.routine.verdicts import COMPLIANT, CONFIRM, JUST_OUT, NON_COMPLIANT
+from labmu.reporting.wording import NONE, plain, with_unit
+
+AWAITING = "awaiting confirmation"
+RULES = {
+    "eu": (
+        "EU rule",
+        "A result complies unless it lies beyond the limit by more than U. One such determination awaits confirmation "
+        "by a second; the result is non-compliant if the mean of the two is also beyond the limit by more than its U.",
+    ),
+    "simple": ("Simple acceptance", "A result complies if its value lies within the limit. U does not enter."),
+    "guard-band": (
+        "Guard band",
+        "A result complies if its value lies within the limit less the guard band. Otherwise it is non-compliant.",
+    ),
+    "ilac-g8": (
+        "Four outcomes (ILAC G8)",
+        "A result further from the limit than the guard band is compliant or non-compliant. "
+        "Nearer than that, it is conditionally so.",
+    ),
+}
+
+
+def stated(result: RoutineResult) -> str:
+    return with_unit(result.reported or NONE, result.unit)
+
+
+def verdict(result: RoutineResult) -> str:
+    return AWAITING if result.decision == CONFIRM else result.decision or "no verdict"
+
+
+def action(result: RoutineResult) -> str:
+    """Empty unless the action level was judged."""
+    if result.action_decision == CONFIRM:
+        return "above action level, to be confirmed"
+    return f"action level {result.action_decision}" if result.action_decision else ""
+
+
+def pressing(result: RoutineResult) -> str | None:
+    """The verdict, if somebody has to act on it."""
+    if result.decision in (NON_COMPLIANT, JUST_OUT, CONFIRM):
+        return verdict(result)
+    return action(result) if result.action_decision in (CONFIRM, "exceeded") else None
+
+
+def lacks_verdict(result: RoutineResult) -> bool:
+    """A result without a limit needs none, but it may still lack its U."""
+    unjudged = result.decision is None and (result.limit is not None or result.action_decision is None)
+    return unjudged and (result.limit is not None or result.action_level is not None or _lacks_u(result))
+
+
+def _lacks_u(result: RoutineResult) -> bool:
+    return result.qualifier is None and not result.usable and not result.in_sum
+
+
+def urgency(result: RoutineResult) -> int:
+    """0 if it needs no attention."""
+    grave = {NON_COMPLIANT: 5, JUST_OUT: 4, CONFIRM: 4}.get(result.decision or "")
+    doubtful = lacks_verdict(result) or result.decision not in (None, COMPLIANT)
+    return grave or (3 if pressing(result) else 2 if doubtful else 0)
+
+
+def in_full(result: RoutineResult) -> str:
+    judged = result.limit is not None or result.decision is not None
+    return ", ".join(filter(None, (stated(result), verdict(result) if judged else "", action(result))))
+
+
+def limit(result: RoutineResult) -> str:
+    if result.limit is None:
+        return ""
+    if result.limit_side == "both":
+        return f"{plain(result.lower_limit)} to {plain(result.limit)}"
+    return f"{'min.' if result.limit_side == 'lower' else 'max.'} {plain(result.limit)}"
+
+
+def probability(result: RoutineResult) -> str:
+    """Never 0 or 100: the tails of the distribution are not known that well."""
+    if (share := result.probability_of_conformity) is None:
+        return NONE
+    return with_unit(">99.9" if share > 0.999 else "<0.1" if share < 0.001 else f"{100 * share:.1f}", "%")
+
+
+def basis(result: RoutineResult) -> str:
+    """The estimate that its U rests on."""
+    scope = [part for part in (result.matrix_group, result.range) if part not in (None, "all")]
+    if result.approved:
+        revision = f"rev. {result.revision}" if result.revision else "estimate"
+        return ", ".join([f"Approved {revision}", *map(str, scope)])
+    status = [result.estimate_status] if result.estimate_status not in (None, "established") else []
+    return ", ".join(["Unapproved", *map(str, status + scope)])

@@ -20,7 +20,7 @@ _SUMS_MAY_DIFFER = 0.02  # the lab adds up congeners before they are rounded
 
 def with_sums(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     """`rows`, in which a sum that the lab supplies is completed, and a row for every other sum."""
-    parts = []
+    parts = [rows.clear()]
     for (method_key,), own in rows.group_by("method_key", maintain_order=True):
         rules = evaluation.evidence.settings.method(str(method_key)).rules
         parts += [own.filter(~pl.col("is_sum")), *_sums(own, rules, evaluation)]
@@ -110,7 +110,7 @@ def _of_congeners(rows: pl.DataFrame, factors: Factors, compared: Factors | None
 
 
 def _total(parts: pl.DataFrame, rules: Rules) -> pl.DataFrame:
-    """By law the U's of PCDD/Fs and PCBs that are determined separately are added (EURL 4.2.2)."""
+    """By law the U's of PCDD/Fs and PCBs that are determined separately are added (EURL 4.2.1)."""
     combined = added if rules.teq_sum == "linear" else root_sum_of_squares
     return (
         parts.drop_nulls("value")

@@ -56,7 +56,7 @@ def test_precision_alone_is_never_passed_off_as_u(lab, method):
 
 @CASE(qc=qc(108, 110, 112), materials=certificate(reference_value=100, expanded_uncertainty=6, coverage_factor=3))
 def test_one_crm_adds_the_uncertainty_of_its_mean(lab, method):
-    lab.check(method, on="2024-01-01", n_bias=0)
+    lab.check(method, on="2024-01-01", n_bias=1, status="insufficient")
     lab.check(method, bias_source="crm", n_bias=3, u_bias=hypot(10, 2, 100 * 2 / 110 / sqrt(3)))
 
 

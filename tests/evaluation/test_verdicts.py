@@ -11,6 +11,7 @@ import pytest
 from labmu.evaluation.routine.verdicts import with_verdicts
 from labmu.lab.errors import SettingsError
 from labmu.lab.settings import Settings
+from labs import evaluated, write_lab
 
 TEQ = "WHO-PCDD/F-TEQ"
 RESULT = {
@@ -35,6 +36,25 @@ def decisions(values, limits=({},), settings="", column="decision", **same):
 
 def censored(at, qualifier="<"):
     return {"value": None, "qualifier": qualifier, "censored_at": at, "u_expanded": None, "usable": False}
+
+
+def test_the_four_situations_of_eurl_figure_2(tmp_path):
+    same = {"method": "M", "analyte": "Pb", "unit": "mg/kg"}
+    qc = [same | {"date": f"2024-01-{n + 1:02}", "material": "CRM", "value": 9.5 + n % 2} for n in range(10)]
+    materials = [{"material": "CRM", "analyte": "Pb", "unit": "mg/kg", "reference_value": 10}]
+    values = {"1": [8], "2": [9.5], "3": [10.5], "4": [12], "4 twice": [11.9, 12.1]}
+    samples = [
+        same | {"date": f"2024-02-0{n + 1}", "sample": name, "batch": f"B{n}", "value": value}
+        for name, measured in values.items()
+        for n, value in enumerate(measured)
+    ]
+    limits = [LIMIT | {"limit": 10000, "unit": "µg/kg", "source": "Contract"}]
+    lab = write_lab(tmp_path, qc=qc, materials=materials, samples=samples, limits=limits)
+    rows = {row["sample"]: row for row in evaluated(lab, "2024-03-01").table("results")}
+    # By hand: s = 5.27 %, and with s / √10 that gives U = 11.06 %.
+    assert [rows[name]["u_expanded"] for name in "1234"] == pytest.approx([0.884, 1.050, 1.161, 1.327], abs=0.001)
+    assert [rows[name]["decision"] for name in values] == ["compliant"] * 3 + ["confirm", "non-compliant"]
+    assert (rows["4"]["limit"], rows["4"]["limit_source"]) == (10, "Contract (inbox/limits/limits.csv, row 2)")
 
 
 def test_the_eu_rule_needs_two_determinations():
@@ -111,6 +131,7 @@ def test_censored_results():
     rows = judged([censored(10), censored(11), censored(None, "n.d."), censored(5, ">"), censored(20, ">")])
     assert [row["decision"] for row in rows] == ["compliant", None, None, None, None]
     assert [bool(row["reason"]) for row in rows] == [False, True, True, True, True]
+    assert judged([censored(1) | {"determinations": 0, "reason": "Excluded."}])[0]["decision"] is None
     rows = judged([censored(5), censored(15), censored(15, ">")], [{"type": "minimum"}], 'decision_rule = "simple"')
     assert [row["decision"] for row in rows] == ["non-compliant", None, "compliant"]
 

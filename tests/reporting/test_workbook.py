@@ -9,7 +9,7 @@ from datetime import date
 import openpyxl
 import pytest
 
-from evaluation.cases import labelled, pairs, pt, qc
+from evaluation.cases import certificate, labelled, pairs, pt, qc, spike
 from evaluation.random_labs import Method, random_method, write_methods
 from labmu.lab.errors import LabError
 from labmu.reporting.content import pack, unpack
@@ -26,6 +26,12 @@ BY_HAND = {
     "pt": pt(102, 102, "n.d.", start=START, round="<r>=3+3</r>"),
     "duplicates": pairs((5, "<1"), start=START),
 }
+RUN_ONCE = {
+    "qc": qc(99, 101, 98, start=START) + qc(52, start=START, material="B") + qc(19, start=START, material="C"),
+    "materials": certificate("B", reference_value=50) + certificate("C", reference_value=20),
+    "spikes": spike(date(2019, 1, 2), recovery_pct=96),
+}
+FORTIFIED = {"fortification": {"uncertainty_pct": 5, "pipette_repeatability_pct": 0.4, "pipette_bias_pct": 0.6}}
 
 
 def close(value):
@@ -61,7 +67,8 @@ def edited(content):
 @pytest.fixture(scope="module")
 def figures(tmp_path_factory):
     rows = {kind: [labelled(kind, row, "Hand") | {"analyte": HOSTILE} for row in own] for kind, own in BY_HAND.items()}
-    methods = [*map(random_method, SEEDS), Method("Hand", {}, rows)]
+    once = {kind: [labelled(kind, row, "Once") for row in own] for kind, own in RUN_ONCE.items()}
+    methods = [*map(random_method, SEEDS), Method("Hand", {}, rows), Method("Once", FORTIFIED, once)]
     run = evaluated(write_methods(tmp_path_factory.mktemp("lab"), methods), DAY)
     return {each.name: unpack(pack(run.figures(each.name))) for each in methods}
 

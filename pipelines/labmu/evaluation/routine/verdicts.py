@@ -28,7 +28,7 @@ _VALUE, _U, _RULE = pl.col("value"), pl.col("u_expanded"), pl.col("decision_rule
 _MAXIMUM, _MINIMUM, _ACTION = pl.col("maximum"), pl.col("minimum"), pl.col("action")
 _NO_LIMIT = pl.lit(None, pl.Float64)
 _MEASURED = (pl.col("usable") & _VALUE.is_not_null() & _U.is_not_null()).fill_null(False)
-_CENSORED = _VALUE.is_null() & pl.col("censored_at").is_not_null()
+_CENSORED = _VALUE.is_null() & pl.col("censored_at").is_not_null() & (pl.col("determinations") > 0)
 _NEEDS_BOUNDS = (_RULE == "eu") & pl.col("is_teq")
 _RULES = {"decision_rule": pl.String, "guard_band": pl.Float64, "is_teq": pl.Boolean}
 

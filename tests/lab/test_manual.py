@@ -48,7 +48,7 @@ def test_the_defaults_on_the_page_are_the_real_ones():
     text = "\n".join(["[defaults]", *(f"{name} = {value}" for name, value in shown.items())])
     defaults = Settings.parse({"lab.toml": text.encode()}).lab.defaults
     assert defaults.model_dump(include=set(shown)) == {
-        name: value for name, value in Rules() if value and name != "flags"
+        name: value for name, value in Rules() if (value or value is False) and name != "flags"
     }
 
 

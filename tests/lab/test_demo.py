@@ -72,7 +72,7 @@ def test_the_eggs_show_the_three_verdicts(demo):
 def test_the_outlier_and_the_bad_batch_are_flagged(demo):
     flagged = Counter((row["method"], str(row["date"])[:10]) for row in demo.table("flags") if row["kind"] == "outlier")
     assert flagged["Ammonium in water", "2025-06-10"] == 1
-    assert flagged["Dioxins and PCBs in egg", "2025-04-30"] == 29
+    assert flagged["Dioxins and PCBs in egg", "2025-04-30"] == 29 + 3  # and their sums
 
 
 def test_one_blank_is_above_its_loq(demo):

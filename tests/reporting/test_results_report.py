@@ -5,6 +5,7 @@ import shutil
 from datetime import date, timedelta
 
 import pytest
+from starlette.testclient import TestClient
 
 import labs
 from labmu.cli.main import main
@@ -19,6 +20,7 @@ from labmu.reporting.results import drafting
 from labmu.reporting.results.gauge import gauge
 from labmu.reporting.results.issue import issue_results
 from labmu.reporting.results.register import ResultsRegister
+from labmu.review.server import app_for
 from labmu.store import database, lock
 
 TODAY, FEBRUARY = date(2025, 3, 31), (date(2025, 2, 1), date(2025, 2, 28))
@@ -76,7 +78,7 @@ def test_each_month_gets_a_report_that_says_all_of_a_result(first):
     assert "20.0 ± 1.3 mg/kg 2 max. 10 L1 awaiting confirmation &lt;0.1 % Unapproved" in said
     assert "5.00 ± 0.33 mg/kg 2 max. 10 L1 compliant &gt;99.9 %" in said
     assert "&lt;0.5 mg/kg max. 10 L1 compliant – F1:4" in said
-    assert "Source of the limit: Example 1" in said
+    assert "L1 Example 1 (inbox/limits/limits.csv, row 2)" in said
     assert said.rindex("High") < said.index("&lt;b&gt;Low")
     assert [(method, each.sample) for method, each in done.pressing] == [("Lead", "High"), ("Lead", "Near")]
     assert '-results/2025-03-r0001/report.html"' in (lab.reports / "index.html").read_text("utf-8")
@@ -99,7 +101,9 @@ def test_a_second_determination_moves_its_sample_and_leaves_issued_files_alone(l
     assert folders(issue(lab, date(2025, 3, 10))) == []
 
 
-def test_a_new_limit_is_noticed(lab):
+def test_a_new_limit_is_noticed_but_not_a_moved_one(lab):
+    labs.write_lab(lab.root, limits=[LIMIT | {"analyte": "Cd"}, LIMIT])
+    assert folders(issue(lab)) == []
     labs.write_lab(lab.root, limits=[LIMIT | {"limit": 30}])
     assert [(each.sample, each.verdict_changed) for each in issue(lab).changed] == [("Near", True), ("High", True)]
 
@@ -135,6 +139,13 @@ def test_without_pango_the_pdfs_come_later(lab, monkeypatch):
         assert issue(lab, pdf=True).issued.notes == ["No Pango"]
     assert folders(issue(lab, pdf=True)) == []
     assert [each.pdf.read_bytes()[:4] for each in ResultsRegister(lab).revisions("lead")] == [b"%PDF"] * 2
+
+
+def test_the_review_page_serves_them_and_no_other_file(lab):
+    pages = TestClient(app_for(lab), base_url="http://127.0.0.1")
+    assert "month=2025-03" in pages.get("/method?method=lead").text
+    assert "20.0 ± 1.3" in pages.get("/file?method=lead&month=2025-03&revision=1&name=report.html").text
+    assert pages.get("/file?method=lead&revision=1&name=report.html").status_code == 404
 
 
 @pytest.mark.parametrize(("sample", "status"), [("Near", 0), ("Nobody", 2)])

@@ -14,7 +14,7 @@ EGG_LIMITS = (
     ("WHO-PCDD/F-TEQ", "action", 1.75),
     ("WHO-PCB-TEQ", "action", 1.75),
 )
-WATERS = {
+WATERS: dict[str, dict[str, float | str]] = {
     "Tap 311": {"As": 2.14, "Cd": "<0.06", "Cu": 142, "Ni": 4.87, "Pb": 3.62},
     "Tap 312": {"As": 0.93, "Cd": 0.21, "Cu": 96.5, "Ni": 12.4, "Pb": 10.3},
     "Well 27": {"As": 7.75, "Cd": 0.48, "Cu": 21.8, "Ni": 2.06, "Pb": "<0.2", "Sb": 1.12},

@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import json
+import re
 from calendar import monthrange
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -57,7 +58,8 @@ def _of_month(whole: ReportFigures, month: str, samples: list[SampleFigures]) ->
 def digest(figures: ReportFigures) -> str:
     """Equal for figures that differ only in their date or files' versions. A refusal belongs to no month."""
     said = figures.model_dump(mode="json", exclude_defaults=True, exclude={"as_of", "sources", "refusals"})
-    return hashlib.sha256(json.dumps(essence(said), sort_keys=True).encode()).hexdigest()
+    unplaced = re.sub(r", row \d+\)", ")", json.dumps(essence(said), sort_keys=True))  # a limit's source names its row
+    return hashlib.sha256(unplaced.encode()).hexdigest()
 
 
 def covered(month: str, figures: ReportFigures) -> Month:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from itertools import starmap
 
 from labmu.evaluation.figures.routine import RoutineResult, SampleFigures, Share
@@ -32,6 +33,12 @@ class Listed:
     by_analyte: dict[str, RoutineResult]
     urgency: int
 
+    @property
+    def estimated_on(self) -> date | None:
+        """The date of its unapproved estimates, if they share one."""
+        days = {each.estimate_as_of for each in self.lines if words.has_u(each) and not each.approved}
+        return days.pop() if len(days) == 1 else None
+
     def congeners(self, total: RoutineResult) -> list[RoutineResult]:
         return [self.by_analyte[each.analyte] for each in total.shares if each.analyte in self.by_analyte]
 
@@ -57,7 +64,7 @@ def render_results(figures: ReportFigures, imprint: Imprint, changed: Sequence[R
         samples=samples,
         lines=lines,
         urgent=sorted(filter(words.urgency, lines), key=lambda each: -words.urgency(each)),
-        unapproved=sum(each.u_expanded is not None and not each.approved for each in lines),
+        unapproved=sum(words.has_u(each) and not each.approved for each in lines),
         files=files,
         hashes={each.path: each.sha256 for each in figures.sources},
         limits=_numbered("L", (each.limit_source for each in lines)),

@@ -24,6 +24,11 @@ RULES = {
 }
 
 
+def has_u(result: RoutineResult) -> bool:
+    """A censored result may have one for its sum, but states none."""
+    return result.value is not None and result.u_expanded is not None
+
+
 def stated(result: RoutineResult) -> str:
     return with_unit(result.reported or NONE, result.unit)
 
@@ -35,7 +40,7 @@ def verdict(result: RoutineResult) -> str:
 def action(result: RoutineResult) -> str:
     """Empty unless the action level was judged."""
     if result.action_decision == CONFIRM:
-        return "above action level, to be confirmed"
+        return "action level: to confirm"
     return f"action level {result.action_decision}" if result.action_decision else ""
 
 
@@ -87,7 +92,7 @@ def basis(result: RoutineResult) -> str:
     """The estimate that its U rests on."""
     scope = [part for part in (result.matrix_group, result.range) if part not in (None, "all")]
     if result.approved:
-        revision = f"rev. {result.revision}" if result.revision else "estimate"
+        revision = f"rev. {result.revision}"
         return ", ".join([f"Approved {revision}", *map(str, scope)])
     status = [result.estimate_status] if result.estimate_status not in (None, "established") else []
     return ", ".join(["Unapproved", *map(str, status + scope)])

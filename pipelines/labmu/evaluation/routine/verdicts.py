@@ -114,7 +114,7 @@ def _reason() -> pl.Expr:
         pl.when(_CENSORED & pl.col("qualifier").eq_missing(">"))
         .then(pl.lit("The result is above the working range, so it cannot be held against its limit."))
         .when(_CENSORED)
-        .then(pl.lit("The limit of quantification is too high to hold the result against its limit."))
+        .then(pl.lit("Below this limit of quantification, the result may lie on either side of its limit."))
         .when(_MEASURED)
         .then(pl.lit(f"{bounds}, and these are further apart. Repeat the analysis with lower LOQs."))
         .when(said.is_null() & _VALUE.is_null())

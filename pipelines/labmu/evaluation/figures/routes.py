@@ -1,0 +1,78 @@
+"""What a route to U yields: named components for each range, and what it takes to follow them."""
+
+from datetime import date
+from typing import Literal
+
+from labmu.evaluation.figures.base import Figure, Result, Severity
+from labmu.lab.rules import Basis
+
+Cell = str | float | int | None
+
+
+class Part(Figure):
+    """A standard uncertainty: in percent in a relative range, else in the series' unit."""
+
+    name: str
+    part: Literal["precision", "bias", "other"]
+    standard_uncertainty: float
+    clause: str
+    how: str = ""  # the calculation, with its numbers
+    degrees_of_freedom: float | None = None  # None if unlimited
+    correlation: Literal[-1, 0, 1] = 0  # not 0 for a covariance term: the sign with which its square is added
+
+
+class Span(Figure):
+    """Levels from the previous span's `below` up to this one's."""
+
+    name: str = "all"
+    below: float | None = None
+    basis: Basis = "relative"
+    parts: list[Part] = []
+    lacking: list[str] = []  # why there is no U
+    doubts: list[str] = []  # why U is only provisional
+
+
+class Table(Figure):
+    title: str
+    header: list[str]
+    rows: list[list[Cell]]
+    note: str = ""
+
+
+class Trace(Figure):
+    style: Literal["points", "line", "centre", "warning", "action"]
+    points: list[tuple[float, float]]
+    label: str = ""
+
+
+class Chart(Figure):
+    title: str
+    x_label: str = ""
+    traces: list[Trace]
+
+
+class Branch(Figure):
+    """Of a cause-and-effect diagram."""
+
+    name: str
+    branches: list["Branch"] = []
+
+
+class Concern(Figure):
+    """Raised as a flag of the kind `estimate`."""
+
+    rule: str  # one of the route's `RULES`
+    severity: Severity
+    message: str
+
+
+class Proposal(Figure):
+    spans: list[Span]
+    since: date | None = None  # the day of the newest evidence; None if it all stands in the settings
+    figures: dict[str, float] = {}  # intermediate figures by name, such as `s_w` or `t`, for export
+    tables: list[Table] = []
+    charts: list[Chart] = []
+    causes: Branch | None = None
+    notes: list[str] = []
+    concerns: list[Concern] = []
+    results: list[Result] = []  # the stored rows that it rests on

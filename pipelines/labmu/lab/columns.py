@@ -11,6 +11,7 @@ MINOR_FACTORS = ("staff", "matrix", "recovery", "linearity", "loq", "other")
 RESTARTING_FACTORS = ("method", "instrument")
 LIMIT_TYPES = ("maximum", "action", "minimum")
 ROUTINE_KINDS = ("samples", "limits")  # they are no evidence of U
+ROUTE_KINDS: tuple[str, ...] = ()  # only the routes other than top-down read them
 
 
 @dataclass(frozen=True)

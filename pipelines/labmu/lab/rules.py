@@ -21,6 +21,8 @@ def _not_blank(name: str) -> str:
 
 Basis = Literal["relative", "absolute"]
 Rounding = Literal["two-digits", "up"]
+RouteName = Literal["top-down", "semi-empirical", "reproducibility", "in-house", "ad-hoc", "bottom-up"]
+ROUTE_TABLES = ("semi_empirical", "reproducibility", "in_house", "ad_hoc", "bottom_up")
 Positive = Annotated[float, Field(gt=0)]
 FactorSet = Annotated[Choice | None, BeforeValidator(checked_choice)]
 Name = Annotated[str, AfterValidator(_not_blank)]
@@ -63,6 +65,7 @@ _CriteriaOrName = Annotated[
 
 
 class Rules(Table):
+    route: RouteName = "top-down"
     unit: Name | None = None
     qc_window: Annotated[int, Field(ge=2)] | Literal["all"] = 20
     qc_minimum: Annotated[int, Field(ge=2)] = 10
@@ -126,6 +129,16 @@ class Rules(Table):
                 if seen.setdefault(key(matrix), group) != group:
                     raise ValueError(f"matrix_groups: {matrix!r} is in both {seen[key(matrix)]!r} and {group!r}")
         return self
+
+    @property
+    def routes(self) -> list[str]:
+        """The routes whose tables are set, by the tables' names."""
+        return [name for name in ROUTE_TABLES if getattr(self, name, None) is not None]
+
+    @property
+    def chosen_route(self) -> str | None:
+        """The name of its table; None for top-down."""
+        return None if self.route == "top-down" else self.route.replace("-", "_")
 
     @property
     def mixes_bases(self) -> bool:

@@ -1,0 +1,26 @@
+"""The routes to U other than top-down. Each is the module of its name here, and is imported only when it is used."""
+
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, Protocol, cast
+
+if TYPE_CHECKING:
+    from labmu.evaluation.figures.routes import Proposal
+    from labmu.evaluation.flags.raising import Rule
+    from labmu.evaluation.routes.inputs import Inputs
+
+MODULES: tuple[str, ...] = (
+    # in the order in which a report sets them side by side
+)
+
+
+class Route(Protocol):
+    TITLE: str
+    SOURCE: str
+    RULES: "Sequence[Rule]"
+    propose: "Callable[[Inputs], Proposal]"
+
+
+def route(name: str) -> Route:
+    """By the name of its settings table, such as `in_house`."""
+    return cast(Route, import_module(f"labmu.evaluation.routes.{name}"))

@@ -1,0 +1,47 @@
+"""All that a route may know of one subject."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from labmu.evaluation.figures.base import Result, Status
+from labmu.evaluation.figures.routes import Part
+from labmu.lab.rules import Basis, Rules
+from labmu.lab.settings import Settings
+
+
+@dataclass(frozen=True)
+class Related:
+    """Another method's estimate in one range. Its `components` add up to its combined standard uncertainty."""
+
+    range: str
+    below: float | None
+    basis: Basis
+    unit: str
+    status: Status
+    components: list[Part]
+    matrix_group: str = "all"
+    u_expanded: float | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    method: str
+    analyte: str
+    matrix_group: str
+    unit: str
+    rules: Rules
+    as_of: date
+    settings: Settings
+    # By kind: the usable rows since the last restart, in `unit`, oldest first, with `day` and their source.
+    # Those of qc have their control's `reference_value` and `u_reference`.
+    rows: Callable[[str], pl.DataFrame]
+    # By method and analyte: that method's estimates on `as_of`. Raises a LabError if it has none.
+    related: Callable[[str, str], list[Related]]
+
+    @staticmethod
+    def cited(rows: pl.DataFrame, label: str, value: str = "value") -> list[Result]:
+        """`rows` as a report lists them: `label` and `value` name the columns to show."""
+        return [Result.model_validate(row | {"label": row.get(label), "value": row[value]}) for row in rows.to_dicts()]

@@ -10,6 +10,8 @@ from labmu.lab.congeners import INDICATORS, Choice, canonical, checked_choice, i
 from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.fortification import Fortification
 from labmu.lab.names import key, tidy
+from labmu.lab.routes.ad_hoc import AdHoc
+from labmu.lab.routes.semi_empirical import SemiEmpirical
 from labmu.lab.toml_files import Table
 
 
@@ -66,6 +68,8 @@ _CriteriaOrName = Annotated[
 
 class Rules(Table):
     route: RouteName = "top-down"
+    semi_empirical: SemiEmpirical | None = None
+    ad_hoc: AdHoc | None = None
     unit: Name | None = None
     qc_window: Annotated[int, Field(ge=2)] | Literal["all"] = 20
     qc_minimum: Annotated[int, Field(ge=2)] = 10

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 MODULES: tuple[str, ...] = (
     # in the order in which a report sets them side by side
+    "semi_empirical",
+    "ad_hoc",
 )
 
 

@@ -23,6 +23,7 @@ from labmu.cli import (
     results,
     run,
     serve,
+    validate,
     verify,
     workbook,
 )
@@ -48,6 +49,7 @@ app.command()(results.results)
 app.command()(workbook.workbook)
 app.command()(approve.approve)
 app.command()(approve.reject)
+app.command()(validate.validate)
 app.command()(verify.verify)
 app.command()(rebuild.rebuild)
 app.command()(recompute.recompute)

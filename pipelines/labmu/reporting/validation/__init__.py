@@ -1,0 +1,1 @@
+"""The guides' worked examples, run through the installed product, and the report on that."""

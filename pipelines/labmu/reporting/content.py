@@ -47,9 +47,9 @@ def essence(value: Any) -> Any:
 
 def changes(before: MethodFigures, after: MethodFigures) -> list[str]:
     """What a reader of the earlier report needs to know, in a few sentences."""
-    old, new = ({series_name(each): each for each in figures.series} for figures in (before, after))
+    old, new = ({_identity(each): each for each in figures.series} for figures in (before, after))
     moves = [
-        f"{name} from {_stated(old.get(name))} to {_stated(new.get(name))}"
+        f"{series_name(new.get(name) or old[name])} from {_stated(old.get(name))} to {_stated(new.get(name))}"
         for name in new | old
         if _stated(old.get(name)) != _stated(new.get(name))
     ]
@@ -59,6 +59,13 @@ def changes(before: MethodFigures, after: MethodFigures) -> list[str]:
     parts = [name for name, part in _parts(after).items() if part != earlier[name]]
     said = [f"Changed: {', '.join(parts)}."] if parts else []
     return [*said, f"Reported U: {'; '.join(moves)}." if moves else "No reported U has changed."]
+
+
+def _identity(series: Series) -> tuple[object, ...]:
+    """By its set limits: those at a crossing move with U."""
+    estimate, use = series.estimate, series.level
+    limits = (use.set_from, use.set_below) if use else (series.level_from, series.level_below)
+    return estimate.analyte, estimate.matrix_group, estimate.range, *limits
 
 
 def _stated(series: Series | None) -> str:

@@ -1,6 +1,7 @@
 """The approved U by range, for a LIMS. It comes from the decision log alone, so it is never a nightly U."""
 
 import io
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
@@ -10,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from labmu.lab.errors import LabError
+from labmu.metrology.level import u_at_levels
 from labmu.metrology.rounding import round_uncertainty
 from labmu.reporting.exports import exported
 from labmu.store.decisions import Logged, Verdict
@@ -19,6 +21,7 @@ SENAITE_COLUMNS = ("Service_title", "Range Min", "Range Max", "Uncertainty Value
 TITLE = "{analyte}"
 _TITLE_FIELDS = ("analyte", "method", "matrix_group")
 _OPEN_END = Decimal(10**12)  # SENAITE reads an empty end as 0, or fails on it
+_STEP = 1.02  # a fitted U rises by this much from one step to the next
 _APPROVED: dict[str, Any] = {
     **dict.fromkeys(["method", "analyte", "matrix_group", "range"], pl.String),
     **dict.fromkeys(["level_from", "level_below"], pl.Float64),
@@ -30,6 +33,7 @@ _APPROVED: dict[str, Any] = {
     "approved_by": pl.String,
     "approved_on": pl.Date,
     "reason": pl.String,
+    **dict.fromkeys(["s0", "s1"], pl.Float64),
 }
 
 
@@ -57,12 +61,33 @@ def senaite(table: pl.DataFrame, title: str = TITLE) -> pl.DataFrame:
     rows = []
     for name, ranges in services.items():
         _refuse_shared(name, ranges)
-        with_u = [each for each in ranges if each["u_expanded"] is not None]
+        with_u = [step for each in ranges if each["u_expanded"] is not None for step in _steps(each)]
         starts = {each["level_from"] for each in with_u}
         for each in sorted(with_u, key=_low, reverse=True):
             high = _high(each["level_below"], each["level_below"] in starts)
             rows.append((name, f"{_low(each).normalize():f}", f"{high.normalize():f}", _value(each)))
     return pl.DataFrame(rows, schema=dict.fromkeys(SENAITE_COLUMNS, pl.String), orient="row")
+
+
+def _steps(row: dict[str, Any]) -> list[dict[str, Any]]:
+    """A fitted U in steps, each with its largest U: amounts up to the knee s0 / s1, percentages above."""
+    if row["s0"] is None:
+        return [row]
+    s0, s1 = (row["coverage_factor"] * row[name] for name in ("s0", "s1"))
+    if not (s0 and s1):
+        return [row | {"basis": "relative" if s1 else "absolute", "u_expanded": 100 * s1 or s0}]
+    knee, count = s0 / s1, math.ceil(math.log(math.sqrt(2), _STEP))
+    shares = [math.sqrt(_STEP ** (2 * n) - 1) for n in range(1, count)]
+    cuts = {float(f"{knee * times:.3g}") for times in (1, *shares, *(1 / share for share in shares))}
+    low, high = row["level_from"], row["level_below"]
+    inside = sorted(cut for cut in cuts if (low is None or cut > low) and (high is None or cut < high))
+    steps = []
+    for start, end in zip([low, *inside], [*inside, high], strict=True):
+        relative = end is None or (start or 0) >= knee
+        [u] = u_at_levels([start if relative else end], s0, s1)
+        stated = {"basis": "relative" if relative else "absolute", "u_expanded": 100 * u / start if relative else u}
+        steps.append(row | stated | {"level_from": start, "level_below": end})
+    return steps
 
 
 def senaite_file(rows: pl.DataFrame, file_format: str) -> bytes:

@@ -52,6 +52,21 @@ def scale(series: Series) -> str:
 
 def declared(series: Series) -> str:
     """U as it is reported, with its unit."""
+    return _fitted(series, series.estimate.coverage_factor, series.estimate.unit) or range_u(series)
+
+
+def _fitted(of: Series | Declared, k: float | None, unit: str) -> str | None:
+    if of.s0 is None or of.s1 is None or k is None:
+        return None
+    constant = f"{_rounded_uncertainty(k * of.s0, of.rounding, False):f}"
+    percentage = with_unit(f"{_rounded_uncertainty(100 * k * of.s1, of.rounding, True):f}", "%")
+    if not (of.s0 and of.s1):
+        return percentage if of.s1 else with_unit(constant, unit)
+    return with_unit(f"√({constant}² + ({percentage} of x)²)", unit)
+
+
+def range_u(series: Series) -> str:
+    """The U of the range as a whole, even where results get a fitted one."""
     estimate = series.estimate
     if estimate.u_expanded is None:
         return NONE
@@ -63,6 +78,8 @@ def as_approved(approved: Declared | None) -> str:
     """An approved U as it was reported."""
     if approved is None or approved.u_expanded is None:
         return "none"
+    if fitted := _fitted(approved, approved.coverage_factor, approved.unit):
+        return fitted
     relative = approved.basis == "relative"
     rounded = _rounded_uncertainty(approved.u_expanded, approved.rounding, relative)
     return with_unit(f"{rounded:f}", "%" if relative else approved.unit)
@@ -125,6 +142,16 @@ def _nested(value: Any) -> str:
     return f"({setting(value)})" if value and isinstance(value, Mapping | list) else setting(value)
 
 
-_NUMBERS: tuple[Callable[..., str], ...] = (counted, declared, figure, measured, plain, share, signed, with_unit)
+_NUMBERS: tuple[Callable[..., str], ...] = (
+    counted,
+    declared,
+    figure,
+    measured,
+    plain,
+    range_u,
+    share,
+    signed,
+    with_unit,
+)
 _WORDS: tuple[Callable[..., str], ...] = (as_approved, headline, levels, moment, scale, scope, series_name, setting)
 FILTERS = {function.__name__: function for function in _NUMBERS + _WORDS}

@@ -78,6 +78,8 @@ class Declared(BaseModel):
     u_reported: float | None
     u_expanded_low: float | None = None  # U's own 90 % interval
     u_expanded_high: float | None = None
+    s0: float | None = None  # if fitted, a result x has u² = s0² + (x s1)²
+    s1: float | None = None
 
 
 class Verdict(_Decision):

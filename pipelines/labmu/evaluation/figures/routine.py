@@ -60,6 +60,10 @@ class RoutineResult(Figure):
     coverage_factor: float | None = None
     u_expanded: float | None = None
     reported: str | None = None  # "9.60 ± 0.95" or "<0.05", without the unit
+    interval: str | None = None  # "truncated" or "bayesian", if one that stops at zero is asked for
+    interval_value: float | None = None  # the value, or 0 if that is negative
+    interval_low: float | None = None
+    interval_high: float | None = None
     approved: bool = False
     revision: int | None = None  # of the approved report
     estimate_as_of: date | None = None

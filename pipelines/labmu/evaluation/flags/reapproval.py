@@ -23,6 +23,7 @@ AGED = Rule("estimate", "reapprove-aged", "Re-approval due: periodic review", "o
 RULES = (MOVED, FACTOR, NEW_SERIES, AGED)
 CAUSES = {MOVED.name: "material move", FACTOR.name: "major factor", NEW_SERIES.name: "new series", AGED.name: "age"}
 _STATED = ("u_expanded", "u_expanded_low", "u_expanded_high")
+_BY_LEVEL, _RESHAPED = ("level_from", "level_below", "s0", "s1"), 1.5  # a factor
 
 
 def due(
@@ -36,7 +37,7 @@ def due(
     approved = as_series(approvals)
     methods = approved.select("method_key", "decision", "approved_revision", "approved_on").unique()
     methods = methods.join(estimates, on="method_key", how="semi")
-    compared = ["basis", "unit", *_STATED, "u_reported"]
+    compared = ["basis", "unit", *_STATED, "u_reported", *_BY_LEVEL]
     series = (
         estimates.select(*SERIES, *compared)
         .join(methods, on="method_key")
@@ -80,7 +81,17 @@ def _moved(series: pl.DataFrame) -> pl.DataFrame:
     said = pl.format(
         "U is now {}, against {} in approved revision {}.", _stated(), _stated("_then"), "approved_revision"
     )
-    return series.filter(then.u.is_not_null(), beyond | is_material(then, now)).with_columns(said=said)
+    moved = (beyond | is_material(then, now)).fill_null(False)
+    reshaped = pl.format("U now depends on the level otherwise than in approved revision {}.", "approved_revision")
+    found = series.filter(then.u.is_not_null(), moved | _reshaped())
+    return found.with_columns(said=pl.when(moved).then(said).otherwise(reshaped))
+
+
+def _reshaped() -> pl.Expr:
+    """A fit came or went, or a limit, s0 or s1 has moved far."""
+    ratios = (pl.col(name) / pl.col(f"{name}_then") for name in _BY_LEVEL)
+    far = (~ratio.fill_nan(1.0).is_between(1 / _RESHAPED, _RESHAPED) for ratio in ratios)
+    return pl.any_horizontal(pl.col("s0").is_null() != pl.col("s0_then").is_null(), *far)
 
 
 def _new(series: pl.DataFrame) -> pl.DataFrame:

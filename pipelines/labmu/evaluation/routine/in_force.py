@@ -5,10 +5,12 @@ import polars as pl
 from labmu.evaluation.approvals import approved_series
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.history import FIT_FOR_USE
+from labmu.evaluation.level.applied import by_day
 from labmu.evaluation.routine.determinations import with_measure
 from labmu.intake.units import parse_unit
 from labmu.lab.names import key
 from labmu.lab.rules import Rules
+from labmu.metrology.level import u_at
 
 _SUBJECT = ["method_key", "analyte", "group_key", "measure"]
 _STATED = ["matrix_group", "range", "relative", "estimate_scale", "u_stated", "coverage_factor", "status"]
@@ -23,10 +25,10 @@ def with_estimates(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     """
     rows = _with_groups(rows, evaluation).with_row_index("at")
     keys, series = rows.select("at", *_SUBJECT, "day", "level"), _series(evaluation)
-    ranged = _in_range(keys, series, _SUBJECT)
+    ranged = _in_range(_as_applied(_with_ranges(keys, series, _SUBJECT), evaluation))
     past = _from_history(ranged, evaluation)
-    spread = past.select("at", s_rw=_at_level(pl.coalesce("s_rw", "u_rw")))
-    kept = ["at", *_STATED, "estimate_as_of"]
+    spread = past.select("at", s_rw=_at_level(pl.coalesce("s_rw", "u_rw"), "s0_rw", "s1_rw"))
+    kept = ["at", *_STATED, "s0", "s1", "estimate_as_of"]
     chosen = pl.concat([_approved(keys, evaluation).select(*kept, "revision"), past.select(kept)], how="diagonal")
     known = series.select(_SUBJECT).unique().with_columns(known=True)
     for part, on in ((chosen.unique("at", keep="first"), ["at"]), (spread, ["at"]), (known, _SUBJECT)):
@@ -35,16 +37,18 @@ def with_estimates(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     return rows.with_columns(
         pl.col("matrix_group").fill_null(pl.col("group")),
         pl.when(has_u).then("estimate_as_of"),
-        u_top_down=_at_level(pl.col("u_stated")),
+        u_top_down=_at_level(pl.col("u_stated"), "s0", "s1"),
+        relative=pl.coalesce(pl.col("s0") == 0, "relative"),
         approved=pl.col("revision").is_not_null(),
         fit=(pl.col("revision").is_not_null() | FIT_FOR_USE).fill_null(False),
         no_u=pl.when(~has_u & _LEVEL.is_not_null()).then(_why_none()),
-    ).drop("at", "group", "group_key", "known", "estimate_scale", "u_stated")
+    ).drop("at", "group", "group_key", "known", "estimate_scale", "u_stated", "s0", "s1")
 
 
-def _at_level(stated: pl.Expr) -> pl.Expr:
+def _at_level(stated: pl.Expr, s0: str, s1: str) -> pl.Expr:
     absolute = pl.when("relative").then(stated / 100 * _LEVEL.abs()).otherwise(stated * pl.col("estimate_scale"))
-    return pl.when(_LEVEL.is_not_null()).then(absolute)
+    fitted = u_at(_LEVEL, pl.col(s0) * pl.col("estimate_scale"), pl.col(s1))
+    return pl.when(_LEVEL.is_not_null()).then(pl.coalesce(fitted, absolute))
 
 
 def _why_none() -> pl.Expr:
@@ -88,10 +92,20 @@ def _series(evaluation: Evaluation) -> pl.DataFrame:
     return _offered(evaluation.evidence.series.select("series_id", "range", "level_from", "level_below", *named))
 
 
-def _in_range(keys: pl.DataFrame, series: pl.DataFrame, on: list[str]) -> pl.DataFrame:
+def _with_ranges(keys: pl.DataFrame, series: pl.DataFrame, on: list[str]) -> pl.DataFrame:
+    return keys.drop_nulls("level").join(series, on=on, maintain_order="left_right")
+
+
+def _as_applied(found: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
+    """With the limits, s0 and s1 that `[level]` gave on each day."""
+    applied = by_day(evaluation, found["series_id"].unique())
+    found = found.sort("day", maintain_order=True).join_asof(applied, on="day", by="series_id", check_sortedness=False)
+    return found.with_columns(pl.coalesce(f"{name}_right", name).alias(name) for name in ("level_from", "level_below"))
+
+
+def _in_range(found: pl.DataFrame) -> pl.DataFrame:
     level = (_LEVEL / pl.col("estimate_scale")).round_sig_figs(12)
     inside = (level >= pl.col("level_from")).fill_null(True) & (level < pl.col("level_below")).fill_null(True)
-    found = keys.drop_nulls("level").join(series, on=on, maintain_order="left_right")
     return found.filter(inside).unique("at", keep="first")
 
 
@@ -111,7 +125,7 @@ def _approved(keys: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     series = _offered(
         given.filter(pl.col("decision").is_in(keys["decision"].unique().implode())).drop_nulls("u_combined")
     )
-    return _in_range(keys, series, [*_SUBJECT, "decision"]).with_columns(
+    return _in_range(_with_ranges(keys, series, [*_SUBJECT, "decision"])).with_columns(
         relative=pl.col("basis") == "relative",
         u_stated="u_combined",
         estimate_as_of="as_of",

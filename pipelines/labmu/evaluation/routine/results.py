@@ -14,6 +14,7 @@ from labmu.evaluation.routine import means
 from labmu.evaluation.routine.batch_blanks import with_blanks
 from labmu.evaluation.routine.determinations import RESULT, determinations, said
 from labmu.evaluation.routine.in_force import with_estimates
+from labmu.evaluation.routine.near_zero import with_intervals
 from labmu.evaluation.routine.shares import shares
 from labmu.evaluation.routine.summing import with_sums
 from labmu.evaluation.routine.verdicts import with_verdicts
@@ -68,7 +69,7 @@ def routine_results(evaluation: Evaluation) -> pl.DataFrame:
     )
     limits = stored.load(evaluation.db, KINDS["limits"], (), evidence.as_of, traced=True)
     rows = with_verdicts(rows.with_columns(reported=_reported(rows, evidence.settings)), limits, evidence.settings)
-    return rows.select("method_key", "sample_id", *COLUMNS)
+    return with_intervals(rows, evidence.settings).select("method_key", "sample_id", *COLUMNS)
 
 
 def in_own_unit(*names: str) -> pl.Expr:

@@ -2,6 +2,7 @@
 
 from labmu.evaluation.figures.routine import RoutineResult
 from labmu.evaluation.routine.verdicts import COMPLIANT, CONFIRM, JUST_OUT, NON_COMPLIANT
+from labmu.metrology.rounding import round_result, round_uncertainty
 from labmu.reporting.wording import NONE, plain, with_unit
 
 AWAITING = "awaiting confirmation"
@@ -31,6 +32,17 @@ def has_u(result: RoutineResult) -> bool:
 
 def stated(result: RoutineResult) -> str:
     return with_unit(result.reported or NONE, result.unit)
+
+
+def interval(result: RoutineResult) -> str:
+    """Empty where the result is so far from zero that the interval is its value ± U."""
+    value, low, high, u = result.value, result.interval_low, result.interval_high, result.u_expanded
+    if value is None or low is None or high is None or u is None or abs(low - (value - u)) < 0.005 * u:
+        return ""
+    digits = round_uncertainty(min(u, high) or u)
+    shown, start, end = (f"{round_result(each, digits):f}" if each else "0" for each in (max(value, 0), low, high))
+    kind = "Bayesian interval (QUAM F.6)" if result.interval == "bayesian" else "interval cut at zero (QUAM F.5)"
+    return f"Near zero: {with_unit(shown, result.unit)}, {kind} {start} to {with_unit(end, result.unit)}."
 
 
 def verdict(result: RoutineResult) -> str:

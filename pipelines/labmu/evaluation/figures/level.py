@@ -1,0 +1,28 @@
+"""What `[level]` made of a series."""
+
+from labmu.evaluation.figures.base import Figure
+from labmu.lab.level_settings import FitSource
+
+
+class LevelPoint(Figure):
+    """A standard deviation or uncertainty at a level, both in the series' unit."""
+
+    label: str
+    level: float
+    u: float
+    freedom: float
+
+
+class LevelFit(Figure):
+    source: FitSource
+    points: list[LevelPoint]
+    s0: float  # of the points alone
+    s1: float
+    rest: float  # what the series adds to them, in its own basis
+
+
+class LevelUse(Figure):
+    set_from: float | None = None  # the limits by which its evidence is sorted
+    set_below: float | None = None
+    fit: LevelFit | None = None
+    refused: str | None = None  # why the setting has no effect

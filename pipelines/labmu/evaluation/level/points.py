@@ -1,0 +1,58 @@
+"""The standard deviations at several levels that a step rests on."""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import Any
+
+import polars as pl
+
+from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.figures.level import LevelPoint
+from labmu.evaluation.steps import of
+from labmu.metrology.precision import sd_from_differences
+
+Step = dict[str, Any]  # a row of the history, with its series' limits
+_MOST_FREEDOM = 100.0  # so that a range whose U is stated, and not measured, has a finite weight
+
+
+class Points:
+    def __init__(self, evaluation: Evaluation, subject_ids: Sequence[int]) -> None:
+        own, s = pl.col("subject_id").is_in(subject_ids), pl.max_horizontal("s", "target_s")
+        controls = evaluation.steps.controls.filter(own, pl.col("pooled")).sort("mean", "control_id")
+        controls = controls.select(
+            "step",
+            label=of(evaluation.evidence.controls, "material", "control_id"),
+            level="mean",
+            u=pl.when("relative").then(s / 100 * pl.col("mean").abs()).otherwise(s),
+            freedom=pl.col("runs") - 1,
+        )
+        self._controls = controls.rows_by_key("step", named=True)
+        pairs = evaluation.pairs.filter(own).select(
+            "pair",
+            "level",
+            label=pl.coalesce("sample", pl.col("day").cast(pl.String)),
+            u=sd_from_differences(pl.col("difference") ** 2),
+        )
+        self._pairs = {row.pop("pair"): LevelPoint(**row, freedom=1) for row in pairs.iter_rows(named=True)}
+
+    def controls(self, step: Step) -> list[LevelPoint]:
+        return [LevelPoint(**row) for row in self._controls.get(step["precision_step"], [])]
+
+    def duplicates(self, step: Step) -> list[LevelPoint]:
+        last = step["precision_pair"]
+        return [] if last is None else [self._pairs[last - back] for back in reversed(range(step["n_pairs"] or 0))]
+
+    def ranges(self, step: Step) -> list[LevelPoint]:
+        """Its u_c at the median level of its controls and duplicates, or without any in the middle of its limits."""
+        levels = [each.level for each in (*self.controls(step), *self.duplicates(step))]
+        level = median(levels) if levels else _middle(step["level_from"], step["level_below"])
+        u = step["u_combined"] * (abs(level) / 100 if step["relative"] else 1)
+        freedom = min(step["degrees_of_freedom"] or math.inf, _MOST_FREEDOM)
+        return [LevelPoint(label=step["range"], level=level, u=u, freedom=freedom)]
+
+
+def _middle(low: float | None, high: float | None) -> float:
+    if high is None:
+        return 2 * (low or 0.0)
+    return math.sqrt(low * high) if low and low > 0 else high / 2

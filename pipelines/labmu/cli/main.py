@@ -13,6 +13,7 @@ from labmu.cli import (
     account,
     approve,
     backfill,
+    budget,
     check,
     decide,
     demo,
@@ -49,6 +50,7 @@ app.command()(results.results)
 app.command()(workbook.workbook)
 app.command()(approve.approve)
 app.command()(approve.reject)
+app.command()(budget.budget)
 app.command()(validate.validate)
 app.command()(verify.verify)
 app.command()(rebuild.rebuild)

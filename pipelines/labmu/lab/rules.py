@@ -1,7 +1,8 @@
 """The settings that say how one analyte of one method is evaluated."""
 
+from datetime import date
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
@@ -9,8 +10,12 @@ from labmu.lab import matrices
 from labmu.lab.congeners import INDICATORS, Choice, canonical, checked_choice, is_teq
 from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.fortification import Fortification
+from labmu.lab.level_settings import LevelSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.routes.ad_hoc import AdHoc
+from labmu.lab.routes.bottom_up import BottomUp
+from labmu.lab.routes.in_house import InHouse
+from labmu.lab.routes.reproducibility import Reproducibility
 from labmu.lab.routes.semi_empirical import SemiEmpirical
 from labmu.lab.toml_files import Table
 
@@ -69,7 +74,11 @@ _CriteriaOrName = Annotated[
 class Rules(Table):
     route: RouteName = "top-down"
     semi_empirical: SemiEmpirical | None = None
+    reproducibility: Reproducibility | None = None
+    in_house: InHouse | None = None
     ad_hoc: AdHoc | None = None
+    bottom_up: BottomUp | None = None
+    revalidated: Annotated[date, Field(strict=False)] | None = None
     unit: Name | None = None
     qc_window: Annotated[int, Field(ge=2)] | Literal["all"] = 20
     qc_minimum: Annotated[int, Field(ge=2)] = 10
@@ -87,6 +96,7 @@ class Rules(Table):
     ranges: list[Range] = []
     components: list[Component] = []
     matrix_groups: Annotated[dict[str, list[str]], BeforeValidator(matrices.with_preset_listed)] = {}
+    level: LevelSettings | None = None
     fortification: Fortification | None = None
     teq: FactorSet = None
     teq_compare: FactorSet = None
@@ -119,7 +129,7 @@ class Rules(Table):
         for component in self.components:
             if component.range is None and self.mixes_bases:
                 raise ValueError(f"components: {component.name!r} needs `range`: the ranges differ in basis")
-            if component.range not in (None, *names):
+            if component.range not in (None, *names) and not self.chosen_route:  # a route names its own
                 raise ValueError(f"components: there is no range {component.range!r}, only {', '.join(names)}")
         return self
 
@@ -134,6 +144,11 @@ class Rules(Table):
                     raise ValueError(f"matrix_groups: {matrix!r} is in both {seen[key(matrix)]!r} and {group!r}")
         return self
 
+    @classmethod
+    def as_reported(cls, stated: dict[str, Any]) -> Self:
+        """From a report's settings. The routes' tables are left out, for the report holds their components."""
+        return cls.model_validate({name: stated[name] for name in stated.keys() & cls.model_fields - {*ROUTE_TABLES}})
+
     @property
     def routes(self) -> list[str]:
         """The routes whose tables are set, by the tables' names."""
@@ -143,6 +158,11 @@ class Rules(Table):
     def chosen_route(self) -> str | None:
         """The name of its table; None for top-down."""
         return None if self.route == "top-down" else self.route.replace("-", "_")
+
+    @property
+    def lender(self) -> str | None:
+        """The method whose U the ad-hoc route borrows."""
+        return self.ad_hoc.related_method if self.ad_hoc else None
 
     @property
     def mixes_bases(self) -> bool:

@@ -1,7 +1,7 @@
 """A lab's settings: `lab.toml`, `methods/*.toml` and `profiles/*.toml`, read and checked together."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -17,6 +17,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.mail_settings import MailSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.profile_files import ProfileFile, own_profiles
+from labmu.lab.route_checks import check_routes
 from labmu.lab.rules import LEGAL_CRITERIA, Name, Rules
 from labmu.lab.toml_files import Table, checked, parse
 
@@ -78,9 +79,23 @@ class MethodSettings:
     description: str | None = None
     source: str | None = None
     analytes: Mapping[str, Rules] = field(default_factory=dict)
+    budgets: Mapping[str, bytes] = field(default_factory=dict)  # by path; here, so that an edit changes the stamps
+
+    @property
+    def budget_paths(self) -> list[str]:
+        return sorted({each.bottom_up.file for each in (self.rules, *self.analytes.values()) if each.bottom_up})
+
+    def with_budgets(self, files: Mapping[str, bytes]) -> "MethodSettings":
+        budgets = {path: files[path] for path in self.budget_paths if path in files}
+        return replace(self, budgets=budgets) if budgets else self
 
     def of(self, analyte: str) -> Rules:
         return self.analytes.get(analyte, self.rules)
+
+    @property
+    def has_routes(self) -> bool:
+        """Whether any route but top-down is chosen or set beside it."""
+        return any(each.chosen_route or each.routes for each in (self.rules, *self.analytes.values()))
 
 
 @dataclass(frozen=True)
@@ -93,9 +108,11 @@ class Settings:
     @classmethod
     def load(cls, lab: Lab) -> "Settings":
         try:
-            return cls.parse({lab.relative(path): path.read_bytes() for path in _settings_files(lab)})
+            settings = cls.parse({lab.relative(path): path.read_bytes() for path in _settings_files(lab)})
         except OSError as error:
             raise SettingsError(f"{error.filename}: cannot be read: {error.strerror}") from None
+        budgets = _budget_files(lab, settings)
+        return cls.parse({**settings.files, **budgets}) if budgets else settings
 
     @classmethod
     def parse(cls, files: Mapping[str, bytes]) -> "Settings":
@@ -106,14 +123,25 @@ class Settings:
         for source in sorted(path for path in files if path.startswith("methods/")):
             if not (own := parse(source, files[source])):
                 continue  # all comments, as `labmu init` writes it
-            method = _method(source, _laid_over(table.get("defaults", {}), own))
+            method = _method(source, _laid_over(table.get("defaults", {}), own)).with_budgets(files)
             first = methods.setdefault(key(method.name or ""), method)
             if first is not method:
                 raise SettingsError(f"{source}: method: {method.name!r} already has its settings in {first.source}")
-        return cls(lab, methods, files, own_profiles(files))
+        settings = cls(lab, methods, files, own_profiles(files))
+        check_routes(settings)
+        return settings
 
     def method(self, method_key: str) -> MethodSettings:
-        return self.methods.get(method_key) or MethodSettings(self.lab.defaults)
+        return self.methods.get(method_key) or MethodSettings(self.lab.defaults).with_budgets(self.files)
+
+    @property
+    def declared(self) -> dict[str, str]:
+        """The methods that need no rows, because a route is chosen for an analyte they name: by key, their names."""
+        return {
+            key: own.name or key
+            for key, own in self.methods.items()
+            if any(each.chosen_route for each in own.analytes.values())
+        }
 
     def now(self) -> datetime:
         return datetime.now(ZoneInfo(self.lab.timezone))
@@ -129,6 +157,18 @@ def _settings_files(lab: Lab) -> list[Path]:
         if path.name.lower().endswith(".toml.txt"):  # Notepad adds the ending, and Windows hides it
             raise SettingsError(f"{lab.relative(path)}: would not be read. Rename it to {path.stem}, or remove it.")
     return [p for p in paths if p.suffix.lower() == ".toml" and (p.parent != lab.root or p.name == "lab.toml")]
+
+
+def _budget_files(lab: Lab, settings: Settings) -> dict[str, bytes]:
+    """Those that the settings name, checked."""
+    budgets: dict[str, bytes] = {}
+    for own in (MethodSettings(settings.lab.defaults, source="lab.toml"), *settings.methods.values()):
+        for path in (path for path in own.budget_paths if path not in budgets):
+            from labmu.lab.budget_file import budget_content, read_budget
+
+            budgets[path] = budget_content(lab.root / path, f"{own.source}: bottom_up.file: {path}")
+            read_budget(budgets[path], path)
+    return budgets
 
 
 def _refuse_misplaced(table: dict[str, Any]) -> None:

@@ -3,7 +3,8 @@
 import math
 from statistics import NormalDist
 
-_DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6)}  # EURL table E.1-1
+# EURL table E.1-1; the arcsine is that of a quantity which cycles between its limits.
+_DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "arcsine": math.sqrt(2)}
 USUAL_COVERAGE_FACTOR = 2.0
 
 

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 MODULES: tuple[str, ...] = (
     # in the order in which a report sets them side by side
     "semi_empirical",
+    "reproducibility",
+    "in_house",
     "ad_hoc",
+    "bottom_up",
 )
 
 

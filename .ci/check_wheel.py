@@ -1,4 +1,4 @@
-"""Build the wheel from the sdist, install it outside the checkout, and run the demo from there.
+"""Build the wheel from the sdist, install it outside the checkout, and run the demo and a validation case from there.
 
 The new environment borrows this one's dependencies, but not its link to the checkout: Python follows a path in a
 .pth file without reading the .pth files that lie there.
@@ -57,7 +57,10 @@ def check(scratch: Path) -> None:
     reports = scratch / "lab" / "reports"
     if not (reports / "index.html").is_file() or not any(reports.glob("*/**/*.html")):
         sys.exit("The demo wrote no reports")
-    print(f"{wheel.name} runs the demo outside the checkout")
+    run(commands / "labmu", "validate", "--only", "nordtest-ammonium", "--no-pdf", folder=scratch)
+    if not any(scratch.glob("labmu-validation/*.html")):
+        sys.exit("The validation wrote no report")
+    print(f"{wheel.name} runs the demo and a validation case outside the checkout")
 
 
 if __name__ == "__main__":

@@ -214,7 +214,8 @@ def test_exclusions_and_corrections_of_congeners_explain_the_sum(tmp_path):
 @pytest.mark.parametrize("name", ["eurl-pooled", "eurl-pt"])
 def test_examples_that_supply_only_sums_hold_with_teq(name, tmp_path):
     lab = Lab(shutil.copytree(Path(labmu.__file__).parent / "examples" / name, tmp_path / "lab"))
-    (lab.root / "methods" / "Dioxins.toml").write_text('qc_window = "all"\nteq = "WHO-2005"', encoding="utf-8")
+    [method] = lab.root.glob("methods/*.toml")
+    method.write_text('qc_window = "all"\nteq = "WHO-2005"', encoding="utf-8")
     example = json.loads((lab.root / "expected.json").read_text(encoding="utf-8"))
     estimates = {row["analyte"]: row for row in evaluated(lab, example["as_of"]).table("estimates")}
     for each in example["expect"]:

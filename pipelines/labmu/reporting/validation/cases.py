@@ -83,6 +83,11 @@ class Case:
     files: dict[str, bytes]
 
     @property
+    def published(self) -> bool:
+        """If not, the guide has no figures, and the expected ones were worked out apart from labmu."""
+        return not self.name.startswith("synthetic-")
+
+    @property
     def digest(self) -> str:
         return hashlib.sha256(b"\0".join(name.encode() + b"\0" + data for name, data in self.files.items())).hexdigest()
 

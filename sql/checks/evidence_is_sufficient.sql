@@ -6,7 +6,8 @@ select
     range,
     status,
     n_qc,
-    n_bias
+    n_bias,
+    route
 from estimates
 where status != 'established'
 order by all

@@ -93,6 +93,11 @@ create table estimates (
     backtest_high double,
     backtest_failed boolean,
     backtest_cause text,
+    route text not null,
+    level_from double,
+    level_below double,
+    s0 double,
+    s1 double,
     restarted date
 );
 

@@ -79,5 +79,5 @@ def test_the_readme_links_every_page_and_nothing_that_is_missing():
 def test_every_rule_is_on_the_flags_page():
     page = (CHECKOUT / "docs" / "flags.md").read_text("utf-8").split("## All rules")[1]
     listed = re.findall(r"(?m)^\| (\w+) \| `(.+?)` \| (.+?) \| (.+?) \|$", page)
-    rules = [*catalogue.RULES.values(), *lab_wide.RULES, *reapproval.RULES]
+    rules = [*catalogue.all_rules().values(), *lab_wide.RULES, *reapproval.RULES]
     assert sorted(listed) == sorted((rule.kind, rule.name, rule.title, rule.source) for rule in rules)

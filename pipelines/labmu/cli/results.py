@@ -50,7 +50,7 @@ def _page(lab: Lab, method: str, sample: str | None, first: date | None, last: d
     from labmu.reporting.revision import Imprint
 
     with present(lab) as (db, settings, as_of):
-        figures = report_figures(db, lab, settings, method_key(db, method), as_of, first, last, sample)
+        figures = report_figures(db, lab, settings, method_key(db, method, settings), as_of, first, last, sample)
     if not figures.samples:
         asked = [f" of sample {sample!r}" if sample else "", f" from {first}" if first else ""]
         raise LabError(f"{figures.method} has no routine results{''.join(asked)} up to {min(last or as_of, as_of)}.")

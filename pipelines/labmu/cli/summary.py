@@ -121,6 +121,8 @@ def _evidence(outcome: Outcome) -> Iterator[str]:
 
 
 def _counts(row: dict[str, Any]) -> str:
+    if row["route"] != "top-down":
+        return f": {row['route']} route"
     if row["status"] == "re-evaluating":
         return ""  # its counts may be those from before the change
     return f": {_count(row['n_qc'], 'run')}, {_count(row['n_bias'], 'bias result')}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from labmu.evaluation import blank_and_pt_exhibits, exhibits, explain, inputs
+from labmu.evaluation import blank_and_pt_exhibits, exhibits, explain, inputs, stored
 from labmu.evaluation.decided_figures import bearing, flagged_results, with_exclusions
 from labmu.evaluation.evaluate import Evaluation, evaluate
 from labmu.evaluation.exhibits import by
@@ -25,12 +25,14 @@ from labmu.evaluation.figures import (
 from labmu.evaluation.figures.checks import Checks
 from labmu.evaluation.fortification import behind_spikes
 from labmu.evaluation.judgement import judged
+from labmu.evaluation.level.applied import of_series
 from labmu.evaluation.outputs import unusable
 from labmu.evaluation.pooling import pooling
 from labmu.evaluation.refusals import all_refusals
 from labmu.evaluation.remedies import shortfalls
 from labmu.evaluation.runs import changes
 from labmu.lab.columns import ROUTINE_KINDS
+from labmu.lab.route_checks import lenders
 from labmu.lab.settings import MethodSettings, Settings
 from labmu.store.queries import Database, frame
 
@@ -59,6 +61,7 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
         findings=[Finding.model_validate(row) for row in judged(evaluation).findings.iter_rows(named=True)],
         refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
         settings=_in_force(own),
+        undated=bool(evidence.proposed) and not stored.first_days(db, [method_key], as_of),
         sources=sources(db, settings, evaluation, method_key, decided.file_ids),
     )
 
@@ -77,15 +80,14 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
     found = []
     for step, row in zip(evaluation.present.to_dicts(), evaluation.estimates.to_dicts(), strict=True):
         number, rules = step["series_id"], evidence.described[step["subject_id"]].rules
-        estimate, bounds = Estimate.model_validate(row), evidence.series.row(number, named=True)
+        estimate = Estimate.model_validate(row)
         fresh = evaluation.precision.row(step["step"], named=True)
         precision = PrecisionEvidence.model_validate(fresh | {"sufficient": fresh["precision_sufficient"]})
         found.append(
             Series(
                 estimate=estimate,
                 rounding=rules.rounding,
-                level_from=bounds["level_from"],
-                level_below=bounds["level_below"],
+                **of_series(evaluation, number),
                 reasons=explain.reasons(estimate, precision, rules),
                 precision=precision,
                 bias_sources=[BiasEvidence.model_validate(each) for each in of_bias[step["step"]]],
@@ -106,7 +108,14 @@ def _series(evaluation: Evaluation, flags: pl.DataFrame) -> list[Series]:
                 n_excluded=sum(each["excluded"] for each in unused[step["subject_id"]]),
             )
         )
-    return found
+    return _with_routes(evaluation, found) if evidence.proposed else found
+
+
+def _with_routes(evaluation: Evaluation, series: list[Series]) -> list[Series]:
+    from labmu.evaluation.routes.outcomes import for_reports
+
+    routes, numbers = for_reports(evaluation), evaluation.present["series_id"]
+    return [each.model_copy(update=routes.get(number)) for number, each in zip(numbers, series, strict=True)]
 
 
 def _thinned(evaluation: Evaluation) -> pl.DataFrame:
@@ -140,12 +149,13 @@ def _in_force(own: MethodSettings) -> dict[str, Any]:
 def sources(
     db: Database, settings: Settings, evaluation: Evaluation, method_key: str, cited: list[int]
 ) -> list[SourceFile]:
-    own = frame(db, "evaluation/method_sources", {"method_key": method_key})["file_id"]
+    keys = [method_key, *lenders(settings, method_key)]
+    own = [file for key in keys for file in frame(db, "evaluation/method_sources", {"method_key": key})["file_id"]]
     used = pl.col("file_id").is_in([*own, *cited, *evaluation.evidence.certificates["file_id"].unique()])
     files = frame(db, "evaluation/file_accounts").filter(used).sort("source_file", "file_id")
     files = files.rename({"source_file": "path", "rows_read": "read"})
     return [SourceFile.model_validate(row) for row in files.iter_rows(named=True)] + [
         SourceFile(path=path, sha256=hashlib.sha256(content).hexdigest())
         for path, content in settings.files.items()
-        if path in ("lab.toml", settings.method(method_key).source)
+        if path in ("lab.toml", *(settings.method(key).source for key in keys))
     ]

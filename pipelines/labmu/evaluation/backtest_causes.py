@@ -16,6 +16,7 @@ CAUSES = {
     "lots": "steps between lots of the standard",
     "autocorrelation": "slow variation (autocorrelation), which a short window does not see",
     "scatter": "outliers, or a spread that changes or differs between controls",
+    "route": "a component that the route lacks, or takes too small",
 }
 _SLOW = 0.2  # the share of the variance that must be slow to be blamed
 _EXPLAINS = 0.7  # the share of that which a line or the lots must account for

@@ -57,7 +57,8 @@ class Comparison:
         if self.due.is_empty():
             return rows
         unweighed = dict.fromkeys(("effect_pct", "u_expanded", "u_without"), pl.lit(None, pl.Float64))
-        flags = identified(reapproval.as_flags(self.due), stored.method_names(db))
+        evaluated = dict(db.execute("select method_key, method from evaluations").fetchall())  # some have no rows
+        flags = identified(reapproval.as_flags(self.due), evaluated | stored.method_names(db))
         flags = described(flags, {rule.name: rule for rule in reapproval.RULES})
         flags = flags.with_columns(**unweighed, newest="date")
         ranked = findings(flags)

@@ -15,7 +15,7 @@ def certificate_rows(controls: pl.DataFrame, materials: pl.DataFrame) -> pl.Data
         materials.filter(~pl.col("excluded")), on=["material_key", "analyte"]
     )
     pairs = rows.select("unit", "series_unit").unique()
-    scales = pairs.with_columns(scale=pl.Series([_scale(*pair) for pair in pairs.rows()], dtype=pl.Float64))
+    scales = pairs.with_columns(scale=pl.Series([conversion(*pair) for pair in pairs.rows()], dtype=pl.Float64))
     scale = pl.col("scale")
     return (
         rows.join(scales, on=["unit", "series_unit"])
@@ -53,6 +53,6 @@ def inconvertible(rows: pl.DataFrame) -> pl.DataFrame:
     return lost.select("method_key", *ROW, kind=pl.lit("materials"), reason=reason).unique(maintain_order=True)
 
 
-def _scale(stated: str, wanted: str) -> float | None:
+def conversion(stated: str, wanted: str) -> float | None:
     source, target = parse_unit(stated), parse_unit(wanted)
     return source.scale / target.scale if (source.dimension, source.basis) == (target.dimension, target.basis) else None

@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from labmu.evaluation import lookup
+from labmu.evaluation import lookup, stored
 from labmu.evaluation.evaluate import evaluate
 from labmu.evaluation.stamps import in_batches
 from labmu.lab.settings import Settings
@@ -18,7 +18,7 @@ _SERIES = ["method", "analyte", "matrix_group", "range"]
 
 def effect(db: Database, settings: Settings, logged: Logged, as_of: date) -> pl.DataFrame:
     """One row per series that it moves: `u_expanded`, `unit` and `status`, and each of them `_before`."""
-    known, keys = snapshot(db), _methods(db, logged)
+    known, keys = snapshot(db), _methods(db, settings, logged)
     if not keys:
         return pl.DataFrame()
     sides = []
@@ -35,11 +35,11 @@ def effect(db: Database, settings: Settings, logged: Logged, as_of: date) -> pl.
     return both.filter(now.ne_missing(before) | pl.col("status").ne_missing(pl.col("status_before"))).sort(_SERIES)
 
 
-def _methods(db: Database, logged: Logged) -> list[str]:
+def _methods(db: Database, settings: Settings, logged: Logged) -> list[str]:
     """A certificate concerns every method that runs its material."""
     said = logged.decision
     if said.method_key or not isinstance(said, Exclusion):
-        return fetch(db, "select method_key from methods where method_key = ?", [said.method_key])[:, 0].to_list()
+        return [key for key in stored.method_names(db, settings) if key == said.method_key]
     row = lookup.by_id(db, [said.result_id]).get(said.result_id, {})
     using = "select distinct method_key from qc where material_key = ? order by 1"
     return fetch(db, using, [row.get("material_key")])[:, 0].to_list()

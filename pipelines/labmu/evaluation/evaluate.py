@@ -1,7 +1,7 @@
 """Evaluate some methods on every date up to one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -37,7 +37,17 @@ class Evaluation:
     steps: Steps
     precision: pl.DataFrame  # in the order of the steps, before anything is carried
     bias: Bias
-    history: pl.DataFrame  # the steps with U
+    history: pl.DataFrame  # the steps with U; under another route, the days on which its evidence changed
+    top_down_history: pl.DataFrame
+
+    @cached_property
+    def _as_top_down(self) -> "Evaluation":
+        return replace(self, history=self.top_down_history)
+
+    @property
+    def top_down(self) -> "Evaluation":
+        """As if no other route were chosen."""
+        return self if self.history is self.top_down_history else self._as_top_down
 
     @cached_property
     def chart(self) -> pl.DataFrame:
@@ -68,7 +78,9 @@ class Evaluation:
             rows = rows.join(part, on="series_id", how="left", maintain_order="left")
         defaults = Checks().model_dump()
         filled = (pl.col(name) if to is None else pl.col(name).fill_null(to) for name, to in defaults.items())
-        return rows.select("series_id", *filled)
+        routed = pl.lit(self.present["route"]) != "top-down"  # the causes are those of a window
+        cause = pl.when(routed & pl.col("backtest_failed")).then(pl.lit("route")).otherwise("backtest_cause")
+        return rows.select("series_id", *filled).with_columns(backtest_cause=cause)
 
     def of_subject(self, name: str) -> pl.Expr:
         """A column of `evidence.subjects`, for rows that have a `subject_id`."""
@@ -113,5 +125,9 @@ def from_evidence(db: Database, evidence: Evidence) -> Evaluation:
     samples = bias_samples(db, evidence)
     steps = line_up(db, evidence, runs, of_pairs, samples)
     u_rw, u_bias = precision(evidence, steps, of_pairs), bias(evidence, steps, samples)
-    history = combine(evidence, steps.steps.hstack(u_rw).hstack(u_bias.chosen))
-    return Evaluation(db, evidence, runs, pairs, of_pairs, samples, steps, u_rw, u_bias, history)
+    history = top_down = combine(evidence, steps.steps.hstack(u_rw).hstack(u_bias.chosen))
+    if evidence.proposed:
+        from labmu.evaluation.routes.overlay import overlaid
+
+        history = overlaid(evidence, top_down)
+    return Evaluation(db, evidence, runs, pairs, of_pairs, samples, steps, u_rw, u_bias, history, top_down)

@@ -1,9 +1,9 @@
 """Some methods' results on a date: sorted into subjects, in one unit each, and divided at restarts."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -17,6 +17,9 @@ from labmu.evaluation.subjects import ALIKE, Alike, Subject, alike_columns, sort
 from labmu.lab.columns import KINDS, MAJOR_FACTORS, RESTARTING_FACTORS
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
+
+if TYPE_CHECKING:
+    from labmu.evaluation.routes.held import Proposed
 
 NEVER = date(1, 1, 1)  # `restarted` before the first restart; a null would not join
 MEASURED = ("qc", "pt", "duplicates", "spikes")
@@ -45,6 +48,7 @@ class Evidence:
     restarts: pl.DataFrame  # subject_id, restarted
     unusable: pl.DataFrame  # method_key, file_id, ordinal, kind, reason
     sum_notes: pl.DataFrame  # on the sums of congeners; see `derived.rows.notes`
+    proposed: Mapping[int, list["Proposed"]] = field(default_factory=dict)  # by subject_id, the chosen route first
 
     def usable(self, kind: str) -> pl.DataFrame:
         """The rows that may enter a mean or an s."""
@@ -61,21 +65,33 @@ def gather(
     as_of: date,
     traced: bool,
     given: Mapping[str, pl.DataFrame] | None = None,
+    lent: str | None = None,
 ) -> Evidence:
-    """`given` holds the rows of each kind, to be taken in place of the stored ones."""
+    """`given` holds the rows of each kind, to be taken in place of the stored ones, and top-down alone.
+
+    `lent` is the one analyte whose route is asked, when another method borrows its U.
+    """
+    routed = [] if given else [key for key in method_keys if settings.method(key).has_routes]
 
     def load(kind: str, traced: bool) -> pl.DataFrame:
         if not given:
             return stored.load(db, KINDS[kind], method_keys, as_of, traced, settings)
         return given[kind] if kind == "materials" else stored.canonical_names(given[kind], settings, method_keys)
 
-    loaded = {kind: load(kind, traced or kind == "pt") for kind in MEASURED}
+    loaded = {kind: load(kind, traced or kind == "pt" or bool(routed)) for kind in MEASURED}
     loaded["qc"], of_runs = with_sums("qc", loaded["qc"], settings, method_keys)
     loaded["pt"], of_rounds = with_sums("pt", loaded["pt"], settings, method_keys)
-    described, alike = sort_into_subjects(loaded, settings)
+    named = {}
+    if routed:
+        from labmu.evaluation.routes import proposing, reading
+
+        of_routes, named["named"] = reading.route_tables(db, settings, routed, as_of, loaded)
+        loaded |= of_routes
+    described, alike = sort_into_subjects(loaded | named, settings)
     places = _places(alike)
     began = places.group_by("subject_id").agg(began=pl.col("first").min().dt.date())
     subjects = subject_table(described).join(began, on="subject_id").sort("subject_id")
+    subjects = subjects.with_columns(routed=False)  # whether its U comes from another route than top-down
     events = _events(load("events", traced=True))
     restarts = restarts_of(events, subjects)
     placed = {kind: _place(kind, rows, places) for kind, rows in loaded.items()}
@@ -85,7 +101,7 @@ def gather(
     stated, of_certificates = certificate_rows(controls, materials, settings)
     unusable, of_units = _unusable(placed, stated)
     known = stored.method_names(db)
-    return Evidence(
+    evidence = Evidence(
         as_of=as_of,
         settings=settings,
         names={key: settings.method(key).name or known.get(key, key) for key in method_keys},
@@ -96,12 +112,13 @@ def gather(
         certificates=stated,
         materials=materials,
         corrections=stored.canonical_names(stored.corrections(db, method_keys, as_of), settings, method_keys),
-        rows=rows,
+        rows={kind: rows[kind] for kind in MEASURED},
         events=events,
         restarts=restarts,
         unusable=unusable,
         sum_notes=pl.concat([of_runs, of_rounds, of_certificates, of_units]),
     )
+    return proposing.with_routes(db, evidence, rows, lent) if routed else evidence
 
 
 def _unusable(placed: dict[str, pl.DataFrame], stated: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -154,9 +171,10 @@ def _place(kind: str, rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
 
 
 def _converted(kind: str, rows: pl.DataFrame) -> pl.DataFrame:
+    amounts = [name for name in (*KINDS[kind].in_unit, "censored_at") if name in rows]
     return (
         rows.filter(pl.col("reason").is_null())
-        .with_columns(pl.col(*KINDS[kind].in_unit, "censored_at") * pl.col("scale"), day=pl.col("date").dt.date())
+        .with_columns(pl.col(amounts) * pl.col("scale"), day=pl.col("date").dt.date())
         .drop("reason", "scale", "unit")
     )
 

@@ -9,10 +9,12 @@ from labmu import __version__
 from labmu.evaluation.stamps import digest
 from labmu.evaluation.stored import method_names
 from labmu.lab.columns import KINDS
+from labmu.lab.route_checks import lenders
 from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch
 
+_OWN = "list_contains($keys, method_key)"
 _PLACES = ("source_row", "source_place")
 _CORRECTION = (
     "kind",
@@ -32,22 +34,24 @@ class Fingerprints:
     """Refused rows have no date, and do not count. A new DuckDB may change every digest, which costs only time."""
 
     def __init__(self, db: Database, settings: Settings, method_key: str, lab_name: str) -> None:
-        self._db, self._key = db, method_key
+        self._db = db
         self._undated = (__version__, lab_name, settings.method(method_key), method_names(db).get(method_key))
+        self._keys = [method_key, *lenders(settings, method_key)]
+        self._lent = [settings.method(each) for each in self._keys[1:]]
 
     def on(self, day: date) -> str:
         so_far = self._by_day.filter(pl.col("day").is_null() | (pl.col("day") <= day))
-        return digest(self._undated, sum(so_far["hashed"].to_list()))
+        return digest(self._undated, *self._lent, sum(so_far["hashed"].to_list()))
 
     @cached_property
     def _by_day(self) -> pl.DataFrame:
         """Sums of the rows' hashes. Certificates belong to no method and no day."""
-        parts = [_hashed("corrections", _CORRECTION, "kind = 'materials' or method_key = $key")]
+        parts = [_hashed("corrections", _CORRECTION, f"kind = 'materials' or {_OWN}")]
         for kind in KINDS.values():
             columns = (*(name for name in row_schema(kind) if name not in _PLACES), "excluded")
-            parts.append(_hashed(kind.name, columns, "method_key = $key" if "method" in kind.required else "true"))
+            parts.append(_hashed(kind.name, columns, _OWN if "method" in kind.required else "true"))
         summed = f"select day, sum(hashed >> 24)::bigint as hashed from ({' union all '.join(parts)}) group by day"
-        return fetch(self._db, summed, {"key": self._key})
+        return fetch(self._db, summed, {"keys": self._keys})
 
 
 def _hashed(table: str, columns: tuple[str, ...], condition: str) -> str:

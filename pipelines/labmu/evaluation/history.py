@@ -19,21 +19,29 @@ FIT_FOR_USE = (pl.col("status") == "established") | (pl.col("status") == "re-eva
 def combine(evidence: Evidence, steps: pl.DataFrame) -> pl.DataFrame:
     """`steps` come with their precision and bias columns."""
     steps = _carry(_carry(steps, "precision", precision.COLUMNS), "bias", bias.COLUMNS)
-    u_combined = pl.col("u_combined")
     scatter = pl.sum_horizontal("precision_scatter", "bias_scatter", of(evidence.series, "set_scatter", "series_id"))
     steps = steps.with_columns(
         u_combined=quadrature(pl.col("u_rw"), pl.col("u_bias"), of(evidence.series, "u_set_other", "series_id")),
         coverage_factor=of(evidence.subjects, "fixed_k", "subject_id"),
-    ).with_columns(degrees_of_freedom=effective_degrees_of_freedom(u_combined, scatter))
-    if steps["coverage_factor"].has_nulls():
-        steps = steps.with_columns(pl.col("coverage_factor").fill_null(student_t(steps["degrees_of_freedom"])))
-    legal = pl.when("relative").then(of(evidence.series, "legal_target", "series_id"))
-    return steps.with_columns(
+    )
+    return with_target(evidence, expanded(steps, scatter)).with_columns(status=_status(), route=pl.lit("top-down"))
+
+
+def expanded(rows: pl.DataFrame, scatter: pl.Expr) -> pl.DataFrame:
+    """From `u_combined` and the sum of u⁴/ν to U, on any route. A null `coverage_factor` asks for Student's t."""
+    u_combined = pl.col("u_combined")
+    rows = rows.with_columns(degrees_of_freedom=effective_degrees_of_freedom(u_combined, scatter))
+    if rows["coverage_factor"].has_nulls():
+        rows = rows.with_columns(pl.col("coverage_factor").fill_null(student_t(rows["degrees_of_freedom"])))
+    return rows.with_columns(
         coverage_factor=pl.when(u_combined.is_not_null()).then("coverage_factor"),
         u_expanded=pl.col("coverage_factor") * u_combined,  # EURL eq. 24
-        target=of(evidence.series, "set_target", "series_id").fill_null(legal),
-        status=_status(),
     )
+
+
+def with_target(evidence: Evidence, steps: pl.DataFrame) -> pl.DataFrame:
+    legal = pl.when("relative").then(of(evidence.series, "legal_target", "series_id"))
+    return steps.with_columns(target=of(evidence.series, "set_target", "series_id").fill_null(legal))
 
 
 def as_table(evidence: Evidence, history: pl.DataFrame) -> pl.DataFrame:

@@ -7,7 +7,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED
-from labmu.evaluation.flags.catalogue import RULES, all_flags, flags_of_samples
+from labmu.evaluation.flags.catalogue import RULES, all_flags, all_rules, flags_of_samples
 from labmu.evaluation.flags.findings import described, findings, in_order_of
 from labmu.evaluation.stored import ROW
 from labmu.evaluation.what_if import u_without
@@ -57,9 +57,10 @@ def flagged_rows(evaluation: Evaluation, flags: pl.DataFrame) -> pl.DataFrame:
 
 
 def _judged(evaluation: Evaluation) -> Judgement:
-    flags = described(all_flags(evaluation), RULES)
+    flags = described(all_flags(evaluation), all_rules() if evaluation.evidence.proposed else RULES)
     doubted = flagged_rows(evaluation, flags.filter(pl.col("suspect") & pl.col("current")))
     doubted = doubted.filter(pl.col("of_kind").is_in(MEASURED)).drop_nulls("subject_id")
+    doubted = doubted.filter(~evaluation.of_subject("routed"))  # only a window can be filled up without them
     newest = pl.col("date").rank("dense", descending=True).over("subject_id") <= _FINDINGS_WEIGHED
     cases = pl.concat([doubted.filter(newest).with_columns(case="finding_id"), doubted.with_columns(case=pl.lit(_ALL))])
     cases = cases.select("case", "subject_id", "of_kind", *ROW).unique()

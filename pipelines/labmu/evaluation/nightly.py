@@ -4,7 +4,7 @@ import difflib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import duckdb
 import polars as pl
@@ -20,6 +20,7 @@ from labmu.evaluation.stamps import digest, in_batches, input_stamps, still_vali
 from labmu.lab import names
 from labmu.lab.errors import LabError
 from labmu.lab.progress import Track, silent
+from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.decided import snapshot
 from labmu.store.queries import Database
@@ -57,8 +58,8 @@ def refresh(
     return night.done
 
 
-def method_key(db: Database, name: str) -> str:
-    known = stored.method_names(db)
+def method_key(db: Database, name: str, settings: Settings | None = None) -> str:
+    known = stored.method_names(db, settings)
     if names.key(name) in known:
         return names.key(name)
     nearest = difflib.get_close_matches(names.key(name), known, 1, 0)
@@ -125,7 +126,11 @@ class _Night:
         coming = dated.filter(pl.col("day") > self.as_of)
         coming = coming.join(evaluation.evidence.subjects, on="subject_id").group_by("method_key").agg(pl.min("day"))
         until = dict(self.next_measured)
-        for key, day in coming.rows():
+        # A borrowed U may move with the lender's calendar, and a route's with the day it was validated again.
+        tomorrow = self.as_of + timedelta(days=1)
+        daily = [(key, tomorrow) for key in evaluation.evidence.names if lenders(self.settings, key)]
+        confirmed = [(each.method_key, each.rules.revalidated) for each in evaluation.evidence.described]
+        for key, day in [*coming.rows(), *daily, *(each for each in confirmed if each[1] and each[1] > self.as_of)]:
             until[key] = min(day, until.get(key, day))
         return until
 

@@ -44,6 +44,8 @@ def _with_u(evaluation: Evaluation) -> pl.DataFrame:
 
 def _alternatives(evidence: Evidence, subject_id: int, cause: str) -> Iterator[tuple[str, Evidence]]:
     subjects = evidence.subjects
+    if subjects["routed"][subject_id]:
+        return
     if (source := _SOURCE_FOR.get(cause)) and subjects["wanted_source"][subject_id] not in (source, "auto"):
         wanted = pl.lit("auto", subjects.schema["wanted_source"])
         yield 'bias_source = "auto"', replace(evidence, subjects=subjects.with_columns(wanted_source=wanted))

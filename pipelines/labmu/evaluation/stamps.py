@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from labmu import __version__
+from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, query
 
@@ -17,9 +18,14 @@ def digest(*parts: object) -> str:
 
 def input_stamps(db: Database, settings: Settings) -> dict[str, str]:
     """By method: a digest of all that its figures depend on, but for the date."""
+    inputs = dict(db.execute(query("evaluation/method_inputs")).fetchall())
+    for key in settings.declared.keys() - inputs.keys():
+        decided = "select number, time::text, entry from decisions where method_key = ? order by number"
+        inputs[key] = db.execute(decided, [key]).fetchall()
+    own = {key: digest(__version__, inputs[key], settings.method(key), settings.lab.name) for key in sorted(inputs)}
     return {
-        key: digest(__version__, files, settings.method(key), settings.lab.name)
-        for key, files in db.execute(query("evaluation/method_inputs")).fetchall()
+        key: digest(stamp, *map(own.get, others)) if (others := lenders(settings, key)) else stamp
+        for key, stamp in own.items()
     }
 
 

@@ -125,13 +125,17 @@ def _latest(steps: pl.DataFrame, windows: pl.DataFrame, number: str, name: str) 
 
 
 def _where_changed(steps: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
-    """A series begins with its first evidence. A subject without any keeps one step, to be seen."""
+    """A series begins with its first evidence. A subject without any keeps one step, to be seen.
+
+    Under another route every range has a U, and so a step.
+    """
     has_evidence = pl.any_horizontal(pl.col(_STATE[2:]).is_not_null())
     begun = pl.when(has_evidence).then("series_id").forward_fill() == pl.col("series_id")
     steps = steps.filter(begun).filter(changes("series_id", *_STATE))
+    unseen = changes("subject_id") & ~pl.col("subject_id").is_in(steps["subject_id"].unique().implode())
     empty = (
-        evidence.series.unique("subject_id", keep="first")
-        .join(steps, on="subject_id", how="anti")
+        evidence.series.filter(unseen | of(evidence.subjects, "routed", "subject_id"))
+        .join(steps, on="series_id", how="anti")
         .select(
             "subject_id",
             "series_id",

@@ -107,17 +107,23 @@ def trace(db: Database, kind: str, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.drop(_TRACE, strict=False).join(found, on=ROW, how="left", maintain_order="left")
 
 
-def method_names(db: Database) -> dict[str, str]:
-    """Every method that has rows: its name by its key."""
-    return dict(db.execute("select method_key, method from methods order by method_key").fetchall())
+def method_names(db: Database, settings: Settings | None = None) -> dict[str, str]:
+    """Every method that has rows, or that `settings` give a route: its name by its key."""
+    found = dict(db.execute("select method_key, method from methods order by method_key").fetchall())
+    return (settings.declared if settings else {}) | found
 
 
 def next_measured(db: Database, as_of: date) -> dict[str, date]:
     """By method, the first day after `as_of` that has a row."""
-    later = " union all ".join(
-        f"select method_key, date from {kind.name} where date >= $day"
-        for kind in KINDS.values()
-        if "date" in kind.names
-    )
-    found = db.execute(f"select method_key, min(date)::date from ({later}) group by all", {"day": as_of + timedelta(1)})
+    return _first_days(db, "date >= ?", [as_of + timedelta(1)])
+
+
+def first_days(db: Database, method_keys: Sequence[str], as_of: date) -> dict[str, date]:
+    """By method that has a row of any kind by `as_of`, the day of the first."""
+    return _first_days(db, "list_contains(?::text[], method_key) and date::date <= ?", [list(method_keys), as_of])
+
+
+def _first_days(db: Database, condition: str, values: list[object]) -> dict[str, date]:
+    dated = " union all ".join(f"select method_key, date from {k.name}" for k in KINDS.values() if "date" in k.names)
+    found = db.execute(f"select method_key, min(date)::date from ({dated}) where {condition} group by all", values)
     return dict(found.fetchall())

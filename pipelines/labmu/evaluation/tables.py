@@ -22,6 +22,7 @@ from labmu.lab.settings import Settings
 from labmu.store.decided import snapshot
 from labmu.store.queries import Database, fetch, frame
 
+_OF_ROUTES = ("routes", "components", "route_figures")
 _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "estimates": outputs.estimates,
     "history": outputs.history,
@@ -30,7 +31,7 @@ _EVALUATED: dict[str, Callable[[Evaluation], pl.DataFrame]] = {
     "detection_limits": outputs.detection_limits,
     "pt_scores": outputs.pt_scores,
 }
-TABLES = (*_EVALUATED, "results", *KINDS, "rejected", "files", "corrections", "decisions")
+TABLES = (*_EVALUATED, *_OF_ROUTES, "results", *KINDS, "rejected", "files", "corrections", "decisions")
 
 
 def table(db: Database, settings: Settings, name: str, as_of: date | None = None) -> pl.DataFrame:
@@ -55,6 +56,8 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
         return _with_decisions(db, settings, name, day, present=as_of is None)
     if name == "results":
         return _results(db, settings, day)
+    if name in _OF_ROUTES:
+        return _of_routes(db, settings, name, day)
     if name == "pt":
         scores = _evaluated(db, settings, "pt_scores", day).select("result_id", "z", "zeta")
         return _rows(db, settings, KINDS[name], day).join(scores, on="result_id", how="left", maintain_order="left")
@@ -63,6 +66,15 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
         if name in KINDS
         else _evaluated(db, settings, name, day).drop("method_key")
     )
+
+
+def _of_routes(db: Database, settings: Settings, name: str, as_of: date) -> pl.DataFrame:
+    from labmu.evaluation.routes.exports import exported
+
+    failed = fetch(db, "select method_key from evaluations where failure is not null")["method_key"]
+    keys = sorted(key for key in stored.method_names(db, settings) if key not in failed)
+    batches = list(in_batches(db, keys)) or [[]]
+    return pl.concat(exported(name, evaluate(db, settings, batch, as_of)) for batch in batches).drop("method_key")
 
 
 def _results(db: Database, settings: Settings, as_of: date) -> pl.DataFrame:

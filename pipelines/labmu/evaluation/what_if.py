@@ -59,6 +59,7 @@ def _copied(evaluation: Evaluation, copies: pl.DataFrame, left_out: pl.DataFrame
         series=renumbered(evidence.series, "series_id"),
         controls=controls,
         rows=rows,
+        proposed={},
         restarts=for_each_copy(evidence.restarts).select(pl.col("copy").alias("subject_id"), "restarted"),
     )
 

@@ -58,7 +58,7 @@ def _pressing(session: Session) -> pl.DataFrame:
 
 def _unissued(session: Session, issued: Issued | None) -> pl.DataFrame:
     failures = issued.failures if issued else {}
-    names = method_names(session.db)
+    names = method_names(session.db, session.settings)
     rows = [(names.get(key, key), cause) for key, cause in failures.items()]
     return pl.DataFrame(rows, {"method": pl.String, "cause": pl.String}, orient="row")
 

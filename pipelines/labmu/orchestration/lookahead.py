@@ -16,10 +16,10 @@ from labmu.store.queries import Database
 
 def require_method(db: Database, lab: Lab, settings: Settings, name: str) -> None:
     """The method may be on record, or only in a file that this run is about to take in."""
-    if key(name) in method_names(db):
+    if key(name) in method_names(db, settings):
         return
     replay.catch_up(db, lab, settings)
-    known, refusal = method_names(db), ""
+    known, refusal = method_names(db, settings), ""
     for kind in KINDS.values():
         for version in inbox.scan(db, lab, kind).changed:
             reading = read(record.archived(lab, version.sha256, version.path), version.path, kind, settings)

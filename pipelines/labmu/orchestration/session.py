@@ -48,7 +48,7 @@ class Session:
 
     def methods(self) -> list[str] | None:
         """The keys of the methods asked for, or None for all."""
-        return None if self.request.method is None else [method_key(self.db, self.request.method)]
+        return None if self.request.method is None else [method_key(self.db, self.request.method, self.settings)]
 
 
 def session_resource(lab: Lab, watcher: Watcher | None = None) -> dg.ResourceDefinition:

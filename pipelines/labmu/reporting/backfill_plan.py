@@ -88,7 +88,7 @@ def rehearse(lab: Lab, method: str, start: date, end: date, track: Track = silen
         check_switches(settings)
         prepare(db, copy, settings, track)
         read = [ingest(db, copy, settings, kind, track) for kind in KINDS.values()]
-        planned = plan(db, copy, settings, nightly.method_key(db, method), start, end, track)
+        planned = plan(db, copy, settings, nightly.method_key(db, method, settings), start, end, track)
     planned.files_read = sum(each.files_read for each in read)
     planned.refused = sum(each.refused + each.refused_files for each in read)
     return planned

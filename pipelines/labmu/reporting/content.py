@@ -33,6 +33,10 @@ def digest(figures: MethodFigures) -> str:
     )
     for flag in content["flags"]:
         flag.pop("results", None)  # they follow from the flag, and reports of earlier releases lack them
+    if figures.undated:
+        points = [point for series in content["series"] for point in series["history"]]
+        for dated in (*content["flags"], *content.get("findings", ()), *points):
+            dated["date"] = dated["as_of"] = None
     refusals = [refusal.model_dump() for refusal in figures.refusals]
     return hashlib.sha256(json.dumps([essence(content), refusals], sort_keys=True).encode()).hexdigest()
 
@@ -83,6 +87,9 @@ def _parts(figures: MethodFigures) -> dict[str, set[str]]:
         "certificates": [(each.material, each.reference_value, each.target_s) for each in controls],
         "duplicates": [pair.model_dump() for series in figures.series for pair in series.pairs],
         "PT or spike results": [(each.label, each.date, each.value, each.reference, each.u_cref) for each in samples],
+        "the route's results": [
+            result.model_dump() for s in figures.series for each in s.accounts for result in each.proposal.results
+        ],
         "blanks": [(each.analyte, point.date, point.value) for each in figures.blanks for point in each.chart],
         "events": [event.model_dump() for event in figures.events],
         "exclusions": [(each.result_id, each.exclusion.number, each.doubt) for each in figures.exclusions],

@@ -11,6 +11,7 @@ from labmu.evaluation.beside_approved import compare_stored, store_reapprovals
 from labmu.evaluation.figures import Refusal
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.published import publish
+from labmu.evaluation.stored import method_names
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
 from labmu.reporting.memo import read_memos
@@ -108,7 +109,7 @@ def _last_pulse(lab: Lab, settings: Settings) -> Pulse | None:
 
 def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int]) -> list[Listing]:
     register, memos = Register(lab), read_memos(lab)
-    live = dict(db.execute("select method_key, method from methods").fetchall())
+    live = method_names(db, settings)
     names = live | {key: register.revisions(key)[0].method for key in register.methods()}
     failures = {key: memo.failure for key, memo in (*read_memos(lab, MEMOS).items(), *memos.items()) if memo.failure}
     failures |= dict(db.execute("select method_key, failure from evaluations where failure is not null").fetchall())

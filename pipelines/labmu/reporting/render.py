@@ -9,7 +9,16 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from labmu.evaluation.figures import Event, Excluded, MethodFigures, Result
 from labmu.lab.congeners import SUMS
 from labmu.lab.shipped import shipped
-from labmu.reporting import blank_and_pt_charts, charts, listings, move_wording, overview, wording
+from labmu.reporting import (
+    blank_and_pt_charts,
+    charts,
+    level_chart,
+    listings,
+    move_wording,
+    overview,
+    route_charts,
+    wording,
+)
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.revision import Imprint, Signature
 
@@ -26,8 +35,10 @@ def environment() -> Environment:
     )
     environment.filters |= wording.FILTERS
     environment.globals |= {"charts": charts, "listings": listings, "font_family": FAMILY}
+    environment.globals["level_chart"] = level_chart
     environment.globals["moves"] = move_wording
     environment.globals["blanks_and_pt"] = blank_and_pt_charts
+    environment.globals["route_charts"] = route_charts
     return environment
 
 

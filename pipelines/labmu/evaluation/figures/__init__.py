@@ -19,8 +19,10 @@ from labmu.evaluation.figures.checks import Checks, Shortfall
 from labmu.evaluation.figures.findings import Finding as Finding
 from labmu.evaluation.figures.findings import Flag as Flag
 from labmu.evaluation.figures.fortification import SpikeUncertainty
+from labmu.evaluation.figures.level import LevelUse
 from labmu.evaluation.figures.marks import Unused, Upright
 from labmu.evaluation.figures.pooling import Pooling
+from labmu.evaluation.figures.routes import Account, Outcome
 from labmu.evaluation.figures.scores import PtScore
 from labmu.lab.rules import Basis, Rounding
 
@@ -136,6 +138,7 @@ class Estimate(Figure):
     restarted: date | None = None
     u_expanded_low: float | None = None  # U's own 90 % interval
     u_expanded_high: float | None = None
+    route: str = "top-down"  # under another, u_rw and u_bias hold its components of precision and of bias
 
 
 class HistoryPoint(Figure):
@@ -167,7 +170,10 @@ class Series(Figure):
     estimate: Estimate
     rounding: Rounding
     level_from: float | None = None
-    level_below: float | None = None
+    level_below: float | None = None  # these limits apply to results
+    s0: float | None = None  # if fitted, a result x has u² = s0² + (x s1)²
+    s1: float | None = None
+    level: LevelUse | None = None
     reasons: list[str] = []  # in plain words, why the status is not "established"
     precision: PrecisionEvidence  # of the present window, even while an earlier value is carried
     bias_sources: list[BiasEvidence]  # likewise; every source that has evidence
@@ -187,6 +193,8 @@ class Series(Figure):
     shortfall: Shortfall | None = None  # if the backtest failed
     n_flagged: int = 0  # results that a current flag casts doubt on
     u_without_flagged: float | None = None
+    routes: list[Outcome] = []  # if any but top-down is set: those that hold at its levels, the chosen one first
+    accounts: list[Account] = []  # with the last series of its subject
 
 
 class SourceFile(Figure):
@@ -220,4 +228,5 @@ class MethodFigures(Figure):
     findings: list[Finding] = []  # most pressing first
     refusals: list[Refusal]
     settings: dict[str, Any]  # in force, defaults included; `analytes` holds what differs for single analytes
+    undated: bool = False  # it has no row yet, so its history and flags bear the date of the report
     sources: list[SourceFile]  # the data and settings files behind this method

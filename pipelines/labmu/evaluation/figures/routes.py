@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Literal
 
-from labmu.evaluation.figures.base import Figure, Result, Severity
+from labmu.evaluation.figures.base import Figure, Result, Severity, Status
 from labmu.lab.rules import Basis
 
 Cell = str | float | int | None
@@ -76,3 +76,40 @@ class Proposal(Figure):
     notes: list[str] = []
     concerns: list[Concern] = []
     results: list[Result] = []  # the stored rows that it rests on
+
+
+class Line(Part):
+    """A part in its budget."""
+
+    share: float  # of the combined variance; below 0 for a covariance term that lessens it
+    minor: bool  # under a third of the largest part (QUAM 7.2.2)
+
+
+class Outcome(Figure):
+    """What one route, top-down too, gives in one range."""
+
+    route: str  # as the setting names it
+    title: str
+    chosen: bool
+    range: str = "all"
+    level_from: float | None = None
+    level_below: float | None = None
+    basis: Basis = "relative"
+    status: Status = "insufficient"
+    reasons: list[str] = []  # why the status is not "established"
+    lines: list[Line] = []
+    u_combined: float | None = None
+    degrees_of_freedom: float | None = None
+    coverage_factor: float | None = None
+    u_expanded: float | None = None
+    u_reported: float | None = None
+
+
+class Account(Figure):
+    """How a route came to its components, for all ranges of a subject."""
+
+    route: str
+    title: str
+    source: str
+    chosen: bool
+    proposal: Proposal

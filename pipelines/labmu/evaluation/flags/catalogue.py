@@ -16,11 +16,13 @@ from labmu.evaluation.flags import (
     events,
     factors,
     gaps,
+    level,
     matrices,
     near_misses,
     performance,
     pt,
     review,
+    routes,
     routine,
     sources,
     trends,
@@ -40,19 +42,41 @@ _MODULES = (
     events,
     factors,
     gaps,
+    level,
     matrices,
     near_misses,
     performance,
     pt,
     review,
+    routes,
     sources,
     trends,
 )
 RULES: dict[str, Rule] = {rule.name: rule for module in (*_MODULES, routine) for rule in module.RULES}
+# They speak of how the windows enter U, which under another route they do not.
+_TOP_DOWN_ONLY = (
+    *(gaps.NO_U_REFERENCE, gaps.NO_U_ASSIGNED, gaps.SCREENED, gaps.OUTSIDE, gaps.NAME_REUSED),
+    estimate.BACKTEST_FAILED,
+)
+
+
+def all_rules() -> dict[str, Rule]:
+    """With those of the routes, which are imported for it."""
+    from labmu.evaluation.routes.catalogue import MODULES, route
+
+    return RULES | {rule.name: rule for name in MODULES for rule in route(name).RULES}
 
 
 def all_flags(evaluation: Evaluation) -> pl.DataFrame:
-    found = pl.concat(find(evaluation) for module in _MODULES for find in module.FINDERS)
+    # Legal criteria of performance are held against the control results, whatever the route.
+    found = pl.concat(
+        find(evaluation.top_down if module is performance else evaluation)
+        for module in _MODULES
+        for find in module.FINDERS
+    )
+    if evaluation.evidence.proposed:
+        beside_the_point = pl.col("rule").is_in([rule.name for rule in _TOP_DOWN_ONLY])
+        found = found.filter(~(beside_the_point & evaluation.of_subject("routed").fill_null(False)))
     return identified(_switched_on(evaluation, found), evaluation.evidence.names)
 
 
@@ -70,8 +94,8 @@ def check_switches(settings: Settings) -> None:
     ]
     for source, rules in owners:
         for name in rules.flags.off:
-            if name not in known:
-                [nearest] = difflib.get_close_matches(name, known, 1, 0)
+            if name not in known and name not in all_rules():
+                [nearest] = difflib.get_close_matches(name, sorted({*known, *all_rules()}), 1, 0)
                 raise SettingsError(f"{source}: flags.off: there is no rule {name!r}. The nearest is {nearest}.")
 
 

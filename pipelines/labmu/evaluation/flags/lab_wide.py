@@ -11,6 +11,7 @@ from labmu.evaluation.flags.findings import described, findings, in_order_of
 from labmu.evaluation.flags.near_misses import nearest
 from labmu.evaluation.flags.raising import Rule, identified, raised
 from labmu.evaluation.refusals import all_refusals
+from labmu.lab.columns import ROUTE_KINDS
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch
 
@@ -44,7 +45,7 @@ RULES = (
 
 def lab_tables(db: Database, settings: Settings, as_of: date) -> dict[str, pl.DataFrame]:
     """Their rows of the tables `flags` and `findings`."""
-    names = stored.method_names(db)
+    names = stored.method_names(db, settings)
     lapsed = pl.concat([lapses.of_exclusions(db, as_of), lapses.of_events(db, names, as_of)])
     found = [
         _refused(db, as_of),
@@ -82,12 +83,19 @@ def _method_names(db: Database, settings: Settings, names: dict[str, str], as_of
     said = {
         key: f"The method {name!r} has no control results, but {near!r} has."
         for key, name in names.items()
-        if key not in charted and (near := nearest(name, (names[each] for each in charted)))
+        if key not in charted
+        and not settings.method(key).has_routes
+        and (near := nearest(name, (names[each] for each in charted)))
     }
     for key, own in settings.methods.items():
-        if key not in names and names:
+        if key not in names and own.rules.chosen_route:
+            said[key] = f"{own.source} is not used yet: name its analytes, each as [analytes.NAME] with its unit."
+        elif key not in names and names:
             near = nearest(own.name or key, names.values())
             hint = f' If it is meant for {near!r}, write method = "{near}" in it.' if near else ""
             said[key] = f"{own.source} is not used: no result names the method {own.name!r}.{hint}"
+    for key, kind in db.execute("select distinct scope, kind from file_spans order by all").fetchall():
+        if kind in ROUTE_KINDS and not settings.method(key).has_routes:
+            said[key] = f"The rows of {names[key]!r} in inbox/{kind} are not used: its settings name no route."
     found = pl.DataFrame(list(said.items()), schema={"method_key": pl.String, "said": pl.String}, orient="row")
     return raised(found.with_columns(day=pl.lit(as_of)), METHOD_NAME, "warning", pl.col("said"))

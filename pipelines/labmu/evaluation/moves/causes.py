@@ -25,8 +25,8 @@ def number(value: Any) -> str:
 
 def method_settings(figures: MethodFigures) -> MethodSettings:
     shared, analytes = _rules(figures, None), figures.settings.get("analytes", {})
-    own = {analyte: Rules.model_validate(_rules(figures, analyte)) for analyte in analytes}
-    return MethodSettings(Rules.model_validate(shared), analytes=own)
+    own = {analyte: Rules.as_reported(_rules(figures, analyte)) for analyte in analytes}
+    return MethodSettings(Rules.as_reported(shared), analytes=own)
 
 
 def _rules(figures: MethodFigures, analyte: str | None) -> dict[str, Any]:

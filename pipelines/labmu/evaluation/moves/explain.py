@@ -49,7 +49,12 @@ def _analytes(items: Sequence[Item], keys: Sequence[Key]) -> set[str]:
 
 def _move(key: Key, old: State | None, stages: Sequence[Stage], new: State | None) -> Move:
     steps, remarks = [], list(_remarks(old, new))
-    if old and new and old.estimate.u_expanded is not None and _compares(new, old):
+    comparable = old and old.estimate.u_expanded is not None and _compares(new, old)
+    if old and new and {old.estimate.route, new.estimate.route} != {"top-down"}:
+        if comparable and (change := _difference(_u(old), _u(new))):
+            steps = [Step(cause="route" if old.estimate.route == new.estimate.route else "settings", change=change)]
+            remarks += _moved_components(old, new) if old.estimate.route == new.estimate.route else []
+    elif old and new and comparable:
         steps = _steps(old, stages, new)
         if skipped := [CAUSES[c].lower() for c, state in stages if c != "unexplained" and not _compares(state, old)]:
             remarks.append(f"The step of {' and '.join(skipped)} alone gives no such U, so it counts with the next.")
@@ -64,6 +69,17 @@ def _move(key: Key, old: State | None, stages: Sequence[Stage], new: State | Non
     )
 
 
+def _moved_components(old: State, new: State) -> Iterator[str]:
+    def stated(state: State, name: str) -> str:
+        return f"{state.components[name]:.3g} {state.scale}" if name in state.components else "none"
+
+    for name in old.components | new.components:
+        if stated(old, name) != stated(new, name):
+            yield f"{name}: from {stated(old, name)} to {stated(new, name)}."
+    if _difference(was := old.estimate.coverage_factor or 0, now := new.estimate.coverage_factor or 0):
+        yield f"k: from {was:.3g} to {now:.3g}."
+
+
 def _compares(state: State | None, old: State) -> bool:
     return state is not None and state.estimate.u_expanded is not None and state.scale == old.scale
 
@@ -72,7 +88,7 @@ def _remarks(old: State | None, new: State | None) -> Iterator[str]:
     if old is None or new is None:
         yield "This series is new." if old is None else "This series is no longer reported."
         return
-    for name in ("basis", "unit", "status", "bias_source"):
+    for name in ("route", "basis", "unit", "status", "bias_source"):
         was, now = getattr(old.estimate, name), getattr(new.estimate, name)
         if was != now:
             yield f"Its {name.replace('_', ' ')} changed from {was or 'none'} to {now or 'none'}."

@@ -5,7 +5,7 @@ from typing import Literal
 
 from labmu.evaluation.figures.base import Figure
 
-Cause = Literal["settings", "events", "exclusions", "corrections", "precision", "bias", "unexplained"]
+Cause = Literal["settings", "events", "exclusions", "corrections", "precision", "bias", "route", "unexplained"]
 CAUSES: dict[Cause, str] = {
     "settings": "Settings",
     "events": "Events",
@@ -13,6 +13,7 @@ CAUSES: dict[Cause, str] = {
     "corrections": "Corrections",
     "precision": "Precision window",
     "bias": "Bias window",
+    "route": "The route's components",
     "unexplained": "Not explained",
 }
 

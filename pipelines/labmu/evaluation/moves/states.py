@@ -1,7 +1,7 @@
 """Each series' U and the members of its windows, from a report's figures or from a counterfactual."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -18,6 +18,7 @@ class State:
     estimate: Estimate
     precision: Members
     bias: Members
+    components: dict[str, float] = field(default_factory=dict)  # of a route other than top-down
 
     @property
     def key(self) -> Key:
@@ -32,7 +33,9 @@ def of_figures(figures: MethodFigures) -> dict[Key, State]:
     states = []
     for series in figures.series:
         controls = {each.material: each.results for each in series.controls if each.left_out is None}
-        states.append(_state(series.estimate, controls, series.pairs, series.bias_samples))
+        state = _state(series.estimate, controls, series.pairs, series.bias_samples)
+        lines = series.routes[0].lines if series.estimate.route != "top-down" else []
+        states.append(replace(state, components={each.name: each.standard_uncertainty for each in lines}))
     return {state.key: state for state in states}
 
 

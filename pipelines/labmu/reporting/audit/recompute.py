@@ -68,7 +68,7 @@ def recompute(
             manifest, issued = revision.manifest, _issued(revision)
             with replayed(lab, path, manifest.files_logged, manifest.decisions_logged, track) as (db, settings):
                 figures = None
-                if revision.method_key in method_names(db):
+                if revision.method_key in method_names(db, settings):
                     if to_render:  # a shared file's count of refused rows takes in every method
                         refresh(db, settings, revision.as_of, track=track)
                     name = settings.lab.name or (issued["lab"] if issued else lab.root.name)  # folders get renamed

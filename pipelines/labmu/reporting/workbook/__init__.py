@@ -65,6 +65,8 @@ def sheet_names(wanted: list[str]) -> list[str]:
 
 
 def _has_its_inputs(series: Series) -> bool:
+    if series.estimate.route != "top-down":
+        return True
     pooled = [each for each in series.controls if not each.left_out]
     return (
         all(any(result.run for result in each.results) for each in pooled)
@@ -75,7 +77,7 @@ def _has_its_inputs(series: Series) -> bool:
 
 def _rules(settings: dict[str, Any], series: Series) -> Rules:
     own = settings | settings["analytes"].get(series.estimate.analyte, {})
-    return Rules.model_validate({name: value for name, value in own.items() if name in Rules.model_fields})
+    return Rules.as_reported(own)
 
 
 def _summarise(table: Table, series: Series, sheet: Sheet, cells: dict[str, Term]) -> None:

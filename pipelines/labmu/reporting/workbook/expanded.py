@@ -4,6 +4,7 @@ from labmu.evaluation.figures import Carried, Series
 from labmu.evaluation.series import components
 from labmu.lab.rules import Component, Rules
 from labmu.reporting.wording import levels, scale, series_name
+from labmu.reporting.workbook import route
 from labmu.reporting.workbook.bias import bias
 from labmu.reporting.workbook.precision import Part, control_window, not_counted, precision
 from labmu.reporting.workbook.sheet import TRACE, Sheet
@@ -20,6 +21,9 @@ def series_sheet(sheet: Sheet, series: Series, rules: Rules, origin: str) -> dic
     sheet.line(f"Status: {estimate.status}. Results are in {estimate.unit}; levels: {levels(series) or 'all'}.")
     for reason in series.reasons:
         sheet.line(reason, "note")
+    if estimate.route != "top-down":
+        combined = route.budget(sheet, series)
+        return _expanded(sheet, series, rules, *combined) if combined else {}
     windows = [window for each in series.controls if (window := control_window(sheet, series, rules, each))]
     u_rw = _precision(sheet, series, rules, precision(sheet, series, rules, windows))
     u_bias = _bias(sheet, series, bias(sheet, series, rules, windows))
@@ -30,7 +34,9 @@ def series_sheet(sheet: Sheet, series: Series, rules: Rules, origin: str) -> dic
         sheet.line("There is no U: it takes evidence of both precision and bias.")
         return cells
     others = [each for each in components(rules, estimate.range) if each.part != "precision"]
-    return cells | _expanded(sheet, series, rules, [u_rw, u_bias, _components(sheet, series, others)])
+    parts = [u_rw, u_bias, _components(sheet, series, others)]
+    u_c = sheet.step(f"u_c, {scale(series)}", quadrature(*(u for part in parts for u in part.squared)), "EURL eq. 23")
+    return cells | _expanded(sheet, series, rules, u_c, total([each for part in parts for each in part.scatter]))
 
 
 def _components(sheet: Sheet, series: Series, listed: list[Component]) -> Part:
@@ -86,10 +92,8 @@ def _unusable(sheet: Sheet, series: Series) -> None:
             table.put("Note", not_counted(result), "note")
 
 
-def _expanded(sheet: Sheet, series: Series, rules: Rules, parts: list[Part]) -> dict[str, Term]:
+def _expanded(sheet: Sheet, series: Series, rules: Rules, u_c: Term, scatter: Term) -> dict[str, Term]:
     unit = scale(series)
-    u_c = sheet.step(f"u_c, {unit}", quadrature(*(u for part in parts for u in part.squared)), "EURL eq. 23")
-    scatter = total([each for part in parts for each in part.scatter])
     scatter = sheet.step("Sum of u⁴/ν", scatter, "Welch–Satterthwaite, QUAM 8.3.4")
     freedom = sheet.step("Degrees of freedom", call("IF", scatter > 0, u_c**4 / scatter, "unlimited"), "QUAM 8.3.4")
     if rules.coverage_factor == "student":

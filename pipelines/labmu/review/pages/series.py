@@ -68,6 +68,9 @@ def _results(figures: MethodFigures, series: Series) -> Iterator[tuple[str, Resu
     yield from (("Duplicates", pair) for pair in series.pairs)
     yield from ((kinds[sample.source], result) for sample in series.bias_samples for result in sample.results)
     yield from ((kinds.get(kind, kind.capitalize()), row) for kind, rows in series.unusable.items() for row in rows)
+    subject = (series.estimate.analyte, series.estimate.matrix_group)
+    ranges = [each for each in figures.series if (each.estimate.analyte, each.estimate.matrix_group) == subject]
+    yield from ((one.title, row) for each in ranges for one in each.accounts for row in one.proposal.results)
     own = [blanks for blanks in figures.blanks if blanks.analyte == series.estimate.analyte]
     yield from ((f"Blank, in {blanks.unit}", result) for blanks in own for result in blanks.results)
 

@@ -118,7 +118,7 @@ def test_spikes_after_the_study_are_counted_but_not_used():
 
 def test_an_unlike_level_is_flagged_until_it_has_its_own_range():
     spikes = level(1, [0.6, 0.8, 1, 1, 1.2, 1.4]) + level(2) + level(4)
-    assert [each.rule for each in semi(spikes).concerns] == ["study_levels_unlike"]
+    assert [each.rule for each in semi(spikes).concerns] == ["study-levels-unlike"]
     split = semi(spikes, 'ranges = [{ name = "low", below = 2 }, { name = "high" }]')
     assert [span.parts[0].standard_uncertainty for span in split.spans] == pytest.approx([sqrt(800), sqrt(50)])
     assert (split.concerns, [span.doubts for span in split.spans]) == ([], [[], []])

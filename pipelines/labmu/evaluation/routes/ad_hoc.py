@@ -15,7 +15,7 @@ TITLE = "Ad hoc"
 SOURCE = "EURL 9.5"
 NOT_COMPARABLE = Rule(
     "estimate",
-    "ad_hoc_not_comparable",
+    "ad-hoc-not-comparable",
     "An ad hoc method does worse than its related method or the legal criteria",
     "EURL 9.5",
     "Check the analyses and each spike's native value. If they are right, improve the method or take another route.",
@@ -23,6 +23,10 @@ NOT_COMPARABLE = Rule(
 )
 RULES = (NOT_COMPARABLE,)
 _NEEDED = {"s": ANALYSES, "bias": FOR_BIAS}
+_OURS = (
+    "The guide names no test, so these limits are labmu's own. From n results, s may reach the related method's "
+    "u(Rw) × √(χ² / (n − 1)), one-sided at 95 %, and the mean bias 2 (u(bias) ⊕ u(Rw) / √n)."
+)
 
 
 @dataclass
@@ -51,7 +55,7 @@ def propose(inputs: Inputs) -> Proposal:
         spans=spans,
         since=max([*qc["day"], *spikes["day"]], default=None),
         figures=_figures(offer.checks),
-        tables=[_table(offer)] if offer.checks else [],
+        tables=[_table(offer, "" if given.worst_case else _OURS)] if offer.checks else [],
         notes=[
             f"Too few results to compare the {each.figure} of {each.of}: {each.n} of {_NEEDED[each.figure]}."
             for each in observed
@@ -189,7 +193,7 @@ def _figures(checks: list[Check]) -> dict[str, float]:
     return figures
 
 
-def _table(offer: _Offer) -> Table:
+def _table(offer: _Offer, note: str) -> Table:
     return Table(
         title=f"Comparison with {offer.source}",
         header=["Figure", "Of", "Results", "Found", "Allowed", "Unit", "Verdict"],
@@ -197,5 +201,5 @@ def _table(offer: _Offer) -> Table:
             [c.seen.figure, c.seen.of, c.seen.n, c.found, c.allowed, c.unit, "agrees" if c.passed else "too large"]
             for c in offer.checks
         ],
-        note="The guide asks for agreement and names no test; the limits for a related method are labmu's own.",
+        note=note,
     )

@@ -14,7 +14,7 @@ TITLE = "Semi-empirical"
 SOURCE = "EURL 8, annexes E and H"
 UNLIKE = Rule(
     "estimate",
-    "study_levels_unlike",
+    "study-levels-unlike",
     "The levels of a validation study scatter too differently to be pooled",
     "EURL H.2.1",
     "Look for a faulty result at that level. If the scatter is real, give the level a range of its own.",
@@ -50,7 +50,7 @@ def propose(inputs: Inputs) -> Proposal:
 
     return Proposal(
         spans=spans,
-        since=max(placed["day"], default=None),
+        since=max(study["day"], default=None),
         figures=figures,
         tables=_tables(levels, data, inputs.unit),
         causes=_causes(inputs.analyte, data),

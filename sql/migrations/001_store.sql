@@ -273,6 +273,29 @@ create table stored_samples (
     live boolean
 );
 
+create table stored_studies (
+    date timestamp,
+    method varchar,
+    analyte varchar,
+    study varchar,
+    value double,
+    unit varchar,
+    sample varchar,
+    matrix varchar,
+    method_key varchar,
+    qualifier varchar,
+    censored_at double,
+    source_row bigint,
+    source_place varchar,
+    unit_key varchar,
+    unit_scale double,
+    file_id bigint,
+    ordinal bigint,
+    since_file bigint,
+    occurrence bigint,
+    live boolean
+);
+
 create table stored_limits (
     analyte varchar,
     "limit" double,

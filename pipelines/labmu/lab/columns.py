@@ -11,7 +11,7 @@ MINOR_FACTORS = ("staff", "matrix", "recovery", "linearity", "loq", "other")
 RESTARTING_FACTORS = ("method", "instrument")
 LIMIT_TYPES = ("maximum", "action", "minimum")
 ROUTINE_KINDS = ("samples", "limits")  # they are no evidence of U
-ROUTE_KINDS: tuple[str, ...] = ()  # only the routes other than top-down read them
+ROUTE_KINDS: tuple[str, ...] = ("studies",)  # only the routes other than top-down read them
 
 
 @dataclass(frozen=True)
@@ -167,6 +167,23 @@ _KINDS = (
             Column("source", "text", "the regulation or contract that sets it"),
             Column("type", "text", "maximum, action or minimum; maximum if empty", sets_apart=True),
             Column("valid_from", "date", "first day on which it applies; always if empty", sets_apart=True),
+        ),
+    ),
+    Kind(
+        "studies",
+        "experiments for the reproducibility and in-house routes",
+        (
+            *(_DATE, _METHOD, _ANALYTE),
+            Column(
+                "study",
+                "text",
+                "preparation, sub-sampling, matrix, repeatability, comparison or reference",
+                required=True,
+                sets_apart=True,
+            ),
+            *(_VALUE, _UNIT),
+            Column("sample", "text", "name of the sample; rows that share it are its portions"),
+            _MATRIX,
         ),
     ),
 )

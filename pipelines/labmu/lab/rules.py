@@ -147,12 +147,13 @@ class Rules(Table):
     @classmethod
     def as_reported(cls, stated: dict[str, Any]) -> Self:
         """From a report's settings. The routes' tables are left out, for the report holds their components."""
-        return cls.model_validate({name: stated[name] for name in stated.keys() & cls.model_fields - {*ROUTE_TABLES}})
+        kept = cls.model_fields.keys() - ROUTE_TABLES
+        return cls.model_validate({name: value for name, value in stated.items() if name in kept})
 
     @property
     def routes(self) -> list[str]:
         """The routes whose tables are set, by the tables' names."""
-        return [name for name in ROUTE_TABLES if getattr(self, name, None) is not None]
+        return [name for name in ROUTE_TABLES if getattr(self, name) is not None]
 
     @property
     def chosen_route(self) -> str | None:

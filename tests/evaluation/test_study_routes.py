@@ -80,7 +80,7 @@ def test_low_and_high_controls_meet_where_their_uncertainties_cross(seed):
     relative = hypot(100 * hypot(s_w, s_b, s_x / sqrt(10)) / mean, mean - 100)
     assert [hypot(*parts(span).values()) for span in found.spans] == approx([absolute, relative])
     assert [(span.basis, span.below, span.lacking, span.doubts) for span in found.spans] == [
-        ("absolute", approx(100 * absolute / relative), [], []),
+        ("absolute", float(f"{100 * absolute / relative:.3g}"), [], []),
         ("relative", None, [], []),
     ]
     assert (len(found.charts), len(found.results)) == (4, 40)

@@ -165,7 +165,8 @@ def _meet(sheet: Sheet, low: Band, high: Band) -> None:
         own = (each.standard_uncertainty for each in sheet.rules.components if each.range == band.name)
         return math.hypot(size_of(band.parts), *own)
 
-    low.below = high.start = sheet.figures["crossing"] = 100 * size(low) / size(high)
+    sheet.figures["crossing"] = crossing = 100 * size(low) / size(high)
+    low.below = high.start = float(f"{crossing:.3g}")  # customers read this border
     sheet.notes.append(
         f"The absolute and the relative uncertainty are equal at {shown(low.below)} {sheet.inputs.unit}, "
         "so the ranges meet there (Nordtest 4.3)."

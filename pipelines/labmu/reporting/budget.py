@@ -26,7 +26,7 @@ def budget_text(outcome: Outcome) -> str:
         outcome.model.file.description,
         statement(outcome) + doubt,
         *("\n".join(_table(table)) for table in tables(outcome)),
-        "\n".join(["Causes and effect", (effect := causes(outcome)).name, *_tree(effect)]),
+        "\n".join(["Causes and effect", outcome.model.file.name, *_tree(causes(outcome))]),
         "\n".join(outcome.notes),
     ]
     return "\n\n".join(filter(None, blocks))

@@ -105,7 +105,7 @@ def _sources(outcome: Outcome, scale: float) -> list[Part]:
             part="other",
             standard_uncertainty=abs(slope) * cause.u * scale,
             clause="QUAM 8.2.2",
-            how=f"{cause.how}: u {cause.u:.3g} × sensitivity {slope:.3g}",
+            how=f"{cause.how}; {cause.u:.4g} × sensitivity {slope:.5g}",
             degrees_of_freedom=cause.degrees_of_freedom,
         )
         for each in outcome.model.inputs

@@ -5,6 +5,8 @@ from labmu.metrology.budget.model import Cause, Quantity
 from labmu.metrology.budget.outcome import Outcome
 from labmu.metrology.rounding import round_result, round_uncertainty
 
+_DEEPEST = 12  # levels of the diagram; the table of intermediate quantities has them all
+
 
 def tables(outcome: Outcome) -> list[Table]:
     found = (_methods(outcome), _budget(outcome), _intermediates(outcome), _lines(outcome), _correlations(outcome))
@@ -16,18 +18,19 @@ def causes(outcome: Outcome) -> Branch:
     file, inputs = outcome.model.file, {each.name: each for each in outcome.model.inputs}
     opened: set[str] = set()
 
-    def branches(names: list[str]) -> list[Branch]:
-        return [branch(name) for name in names if name not in inputs or inputs[name].u]
+    def branches(names: list[str], depth: int) -> list[Branch]:
+        return [branch(name, depth) for name in names if name not in inputs or inputs[name].u]
 
-    def branch(name: str) -> Branch:
+    def branch(name: str, depth: int) -> Branch:
         if name in inputs:
             named = [_label(cause) for cause in inputs[name].sources if cause.name or cause.line]
             return Branch(name=name, branches=[Branch(name=each) for each in named])
-        first = name not in opened
+        if name in opened or depth == _DEEPEST:
+            return Branch(name=name)
         opened.add(name)
-        return Branch(name=name, branches=branches(file.intermediates[name].names) if first else [])
+        return Branch(name=name, branches=branches(file.intermediates[name].names, depth + 1))
 
-    return Branch(name=file.name, branches=branches(file.equation.names))
+    return Branch(name=file.name, branches=branches(file.equation.names, 1))
 
 
 def source_name(quantity: Quantity, cause: Cause) -> str:
@@ -76,7 +79,7 @@ def _budget(outcome: Outcome) -> Table:
         value = f"{each.value:.10g} {each.unit}".strip()
         alone = each.sources[0] if len(each.sources) == 1 and not each.sources[0].name else None
         how, freedom = (alone.how, _freedom(alone.degrees_of_freedom)) if alone else ("" if each.u else "exact", "")
-        share = f"{100 * first.share:z.1f}"
+        share = round(100 * first.share, 1)
         rows.append([name, value, how, each.u, freedom, first.sensitivity, first.u, step.u if step else None, share])
         for cause in [] if alone else each.sources:
             stated: list[Cell] = [f"· {_label(cause)}", "", cause.how, cause.u, _freedom(cause.degrees_of_freedom)]

@@ -92,12 +92,15 @@ def _on_uncertain_numbers(name: str, *operands: Any) -> Any:
     if all(isinstance(each, float) for each in operands):
         return _on_numbers(name, *operands)
     try:
-        found = _operation(name, len(operands), GTC, operator.pow, GTC.magnitude)(*operands)
-        if isinstance(GTC.value(found), complex):
-            raise ValueError
+        return _operation(name, len(operands), GTC, _uncertain_power, GTC.magnitude)(*operands)
     except (ArithmeticError, ValueError, TypeError):
         raise UndefinedError(f"{_written(name, operands)} has no finite slope to propagate uncertainty by") from None
-    return found
+
+
+def _uncertain_power(base: Any, exponent: Any) -> Any:
+    if GTC.value(base) < 0 and not isinstance(exponent, float):  # GTC would not refuse it
+        raise ValueError
+    return base**exponent
 
 
 def _on_arrays(name: str, *operands: Any) -> Array:

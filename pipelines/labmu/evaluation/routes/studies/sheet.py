@@ -127,7 +127,7 @@ class Sheet:
             figures=self.figures,
             tables=list(self.tables.values()),
             charts=self.charts,
-            notes=list(dict.fromkeys(self.notes)),
+            notes=[note for note in dict.fromkeys(self.notes) if all(note != each.message for each in self.concerns)],
             concerns=list(dict.fromkeys(self.concerns)),
             results=list(self.results.values()),
         )

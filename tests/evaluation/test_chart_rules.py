@@ -148,7 +148,7 @@ def test_an_early_outlier_keeps_its_flag_when_limits_come_and_the_window_moves_o
         [flag for flag in lab.run.figures(method, day).flags if flag.kind == "outlier"] for day in ("2024-01-08", None)
     )
     assert early.current
-    assert late == early.model_copy(update={"current": False})
+    assert late == early.model_copy(update={"current": False, "results": []})
 
 
 def weekly(*values):

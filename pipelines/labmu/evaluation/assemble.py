@@ -151,11 +151,12 @@ def sources(
 ) -> list[SourceFile]:
     keys = [method_key, *lenders(settings, method_key)]
     own = [file for key in keys for file in frame(db, "evaluation/method_sources", {"method_key": key})["file_id"]]
+    budgets = [path for key in keys for path in settings.method(key).budgets]
     used = pl.col("file_id").is_in([*own, *cited, *evaluation.evidence.certificates["file_id"].unique()])
     files = frame(db, "evaluation/file_accounts").filter(used).sort("source_file", "file_id")
     files = files.rename({"source_file": "path", "rows_read": "read"})
     return [SourceFile.model_validate(row) for row in files.iter_rows(named=True)] + [
         SourceFile(path=path, sha256=hashlib.sha256(content).hexdigest())
         for path, content in settings.files.items()
-        if path in ("lab.toml", *(settings.method(key).source for key in keys))
+        if path in ("lab.toml", *(settings.method(key).source for key in keys), *budgets)
     ]

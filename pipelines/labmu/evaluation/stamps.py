@@ -21,7 +21,8 @@ def input_stamps(db: Database, settings: Settings) -> dict[str, str]:
     inputs = dict(db.execute(query("evaluation/method_inputs")).fetchall())
     for key in settings.declared.keys() - inputs.keys():
         decided = "select number, time::text, entry from decisions where method_key = ? order by number"
-        inputs[key] = db.execute(decided, [key]).fetchall()
+        refused = "select file_id, source_row, reason from refusals where method_key = ? order by all"
+        inputs[key] = [db.execute(each, [key]).fetchall() for each in (decided, refused)]
     own = {key: digest(__version__, inputs[key], settings.method(key), settings.lab.name) for key in sorted(inputs)}
     return {
         key: digest(stamp, *map(own.get, others)) if (others := lenders(settings, key)) else stamp

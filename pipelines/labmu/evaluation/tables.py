@@ -54,10 +54,8 @@ def table(db: Database, settings: Settings, name: str, as_of: date | None = None
         raise LabError("This lab has not been run yet. Start with: labmu run")
     if name in ("estimates", "flags", "findings"):
         return _with_decisions(db, settings, name, day, present=as_of is None)
-    if name == "results":
-        return _results(db, settings, day)
-    if name in _OF_ROUTES:
-        return _of_routes(db, settings, name, day)
+    if name in ("results", *_OF_ROUTES):
+        return _results(db, settings, day) if name == "results" else _of_routes(db, settings, name, day)
     if name == "pt":
         scores = _evaluated(db, settings, "pt_scores", day).select("result_id", "z", "zeta")
         return _rows(db, settings, KINDS[name], day).join(scores, on="result_id", how="left", maintain_order="left")

@@ -8,9 +8,10 @@ import polars as pl
 
 from labmu.evaluation import stored
 from labmu.evaluation.evaluate import Evaluation, from_evidence
-from labmu.evaluation.evidence import Evidence, gather
+from labmu.evaluation.evidence import NEVER, Evidence, gather
 from labmu.evaluation.routes.inputs import Related
 from labmu.evaluation.routes.outcomes import parts_of
+from labmu.evaluation.runs import changes
 from labmu.lab.errors import LabError
 from labmu.lab.names import key, tidy
 from labmu.store.queries import Database
@@ -27,11 +28,16 @@ class Lender:
     def on(self, day: date, method: str, analyte: str) -> tuple[date, list[Related]]:
         """The estimates of every matrix group, and the day since which they have held."""
         evaluation = self._evaluation(method, tidy(analyte))
-        own = evaluation.history.filter(evaluation.of_subject("analyte") == tidy(analyte), pl.col("day") <= day)
+        # What stands wholly in the lender's settings is older than any of its rows.
+        firsts = {number: first.states[0] for number, (first, *_) in evaluation.evidence.proposed.items()}
+        undated = [number for number, held in firsts.items() if not held.proposal.since and held.restarted == NEVER]
+        always = pl.col("subject_id").is_in(undated) & changes("series_id")
+        own = evaluation.history.with_columns(since=pl.when(always).then(NEVER).otherwise("day"))
+        own = own.filter(evaluation.of_subject("analyte") == tidy(analyte), pl.col("since") <= day)
         steps = own.unique("series_id", keep="last", maintain_order=True).to_dicts()
         if not steps:
             raise LabError(f"The method {method!r} has no estimate for {analyte!r} to borrow.")
-        return max(each["day"] for each in steps), [_related(evaluation, each) for each in steps]
+        return max(each["since"] for each in steps), [_related(evaluation, each) for each in steps]
 
     def _evaluation(self, method: str, analyte: str) -> Evaluation:
         settings = self.evidence.settings

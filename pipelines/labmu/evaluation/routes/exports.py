@@ -41,7 +41,7 @@ def exported(name: str, evaluation: Evaluation) -> pl.DataFrame:
 def _budgets(evaluation: Evaluation, by_line: bool) -> Iterator[tuple[int, Row]]:
     for number, own in outcomes(evaluation).items():
         for outcome in own:
-            row = outcome.model_dump() | {"note": " ".join(outcome.reasons) or None}
+            row: Row = outcome.model_dump() | {"note": " ".join(outcome.reasons) or None}
             yield from ((number, row | line) for line in (row["lines"] if by_line else [{}]))
 
 

@@ -90,6 +90,13 @@ def run(tmp_path_factory):
     _add(root, "synthetic-level-fit", "Pairs", 'qc_window = "all"\n[level]\nfit = "duplicates"')
     _add(root, "synthetic-level-fit", "Ranges", THREE + '[level]\nfit = "ranges"', ["qc"])
     _add(root, "nordtest-two-ranges", "Appendix", "", ["duplicates"])
+    checked = "repeatability_sd = 0.5, own_repeatability_sd = 0.4, own_replicates = 10"
+    published = ", ".join(
+        f"{{ level = {level}, reproducibility_sd = {math.hypot(1, 0.05 * level)}, {checked} }}"
+        for level in (10, 2000**0.5, 200)
+    )
+    route = f'route = "reproducibility"\n{THREE}[level]\nfit = "ranges"\n[reproducibility]\nlevels = [{published}]'
+    _add(root, "synthetic-level-fit", "Route", route + "\ndefining = true")
     wide = np.geomspace(5, 2000, 150)
     pairs = _pairs("Pairs", 1, 0.02, wide) + _pairs("Share", 0, 0.03, wide) + _pairs("Amount", 0.5, 0, wide)
     write_rows(root / "inbox/duplicates/more.csv", pairs)
@@ -113,7 +120,7 @@ def _said(run, rule):
 def test_a_split_is_suggested_only_where_neither_basis_holds(run):
     [(method, said)] = _said(run, "split-suggested").items()
     assert method == "Appendix"
-    assert 10 <= float(said.split("below = ")[1].partition(",")[0]) <= 30  # Nordtest reads about 20 off its figure 6
+    assert "below = 10," in said  # as the manual says; Nordtest reads about 20 off its figure 6
 
 
 def test_a_setting_without_effect_says_why(run):
@@ -129,6 +136,7 @@ def test_fits_include_bias(run):
     of_controls = math.sqrt((0.05**2 + 0.0325**2 + 0.030104**2) / 3)
     assert found["Pairs"][0] == pytest.approx(1, rel=0.25)
     assert found["Pairs"][1] == pytest.approx(math.hypot(0.02, 0.04, of_controls), rel=0.04)
+    assert found["Route"] == pytest.approx((1, 0.05), rel=1e-5)
     assert found["Few"] == (None, None)
 
 
@@ -156,3 +164,5 @@ def test_what_is_approved_reaches_results_and_the_lims(run):
         text = next(u for name, low, high, u in steps if name == "Fit" and float(low) <= level <= float(high))
         u = float(text[:-1]) * level / 100 if text.endswith("%") else float(text)
         assert u == pytest.approx(math.hypot(1.2, 0.1 * level), rel=0.07)  # a step, and two digits
+    (run.lab.root / "methods/Fit.toml").write_text("", encoding="utf-8")
+    assert _said(evaluated(run.lab, run.as_of), "reapprove-moved").keys() == {"Fit"}

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 _GRID, _REFINEMENTS = 65, 6
+_CHI2_95 = 3.84  # with one degree of freedom
 _BEYOND = 1e3  # a knee this far outside the levels is no different from a single term
 
 
@@ -56,12 +57,15 @@ def fit_variances(levels: Sequence[float], sds: Sequence[float], freedoms: Seque
     return math.sqrt(scale * terms[at][0]), math.sqrt(scale * terms[at][1])
 
 
-def split_level(levels: Sequence[float], differences: Sequence[float]) -> float:
-    """The level below which differences are most nearly constant, and above which proportional (Nordtest 4.2).
+def split_level(levels: Sequence[float], differences: Sequence[float]) -> float | None:
+    """The level below which differences are constant, and above which proportional (Nordtest 4.2); None if unclear.
 
-    It goes by their sizes and not their squares (a Laplace likelihood), so that one bad pair cannot decide.
+    It is the highest that the data allow, so that the percentage above it is surely constant. The likelihood goes by
+    the differences' sizes and not their squares (Laplace), so that one bad pair cannot decide.
     """
     splits = np.geomspace(min(levels), max(levels), 400)
     shapes = np.maximum(splits[:, None], np.asarray(levels))
     misfit = np.log((np.abs(differences) / shapes).mean(axis=1)) + np.log(shapes).mean(axis=1)
-    return float(splits[np.argmin(misfit)])
+    deviance = 2 * len(levels) * (misfit - misfit.min())
+    # The first split leaves every level relative, and the last every level absolute.
+    return float(splits[deviance <= _CHI2_95].max()) if min(deviance[0], deviance[-1]) > _CHI2_95 else None

@@ -54,6 +54,7 @@ def _span(ranges: Sequence[Series], limits: list[float], logarithmic: bool) -> t
     levels = [limit * times for limit in limits for times in (0.1, 10)]
     levels += [point.level for each in ranges if each.level and each.level.fit for point in each.level.fit.points]
     levels += [control.mean or 0.0 for each in ranges for control in each.controls]
+    levels += [each.s0 / each.s1 / 2 for each in ranges[:1] if each.s0 and each.s1 and each.s0 / each.s1 < max(levels)]
     levels = [level for level in levels if level > 0] or [1.0]
     return min(levels) / 1.5, ranges[-1].level_below or 1.5 * max(levels)
 

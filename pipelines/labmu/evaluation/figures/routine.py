@@ -5,6 +5,8 @@ from datetime import date, datetime
 from labmu.evaluation.figures import Refusal, SourceFile
 from labmu.evaluation.figures.base import Figure
 
+_Day = date  # in a class with a field `date`, that name is taken
+
 
 class Determination(Figure):
     """One measurement of a result. That of a calculated sum has no row of its own."""
@@ -66,7 +68,7 @@ class RoutineResult(Figure):
     interval_high: float | None = None
     approved: bool = False
     revision: int | None = None  # of the approved report
-    estimate_as_of: date | None = None
+    estimate_as_of: _Day | None = None
     estimate_status: str | None = None
     matrix_group: str | None = None
     range: str | None = None

@@ -28,7 +28,7 @@ REFUSED = Rule(
 )
 RULES = (SPLIT, REFUSED)
 _LATEST, _ON_EACH_SIDE = 200, 10  # pairs
-_CLEAR = 2.58  # of a rank correlation times √(n − 1): one-sided 0.5 %
+_CLEAR = 1.96  # of a rank correlation times √(n − 1): one-sided 2.5 %
 _SAID = {"subject_id": pl.Int32, "day": pl.Date, "said": pl.String}
 
 
@@ -40,7 +40,9 @@ def split_suggested(evaluation: Evaluation) -> pl.DataFrame:
         subject = evaluation.evidence.described[subject_id]
         if subject.rules.ranges or (subject.rules.level and subject.rules.level.fit):
             continue
-        split = float(f"{split_level(levels, differences):.1g}")  # the data tell no more digits
+        if (found := split_level(levels, differences)) is None:
+            continue
+        split = float(f"{found:.1g}")  # the data tell no more digits
         below = sum(level < split for level in levels)
         if min(below, len(levels) - below) >= _ON_EACH_SIDE:
             rows.append((subject_id, day, _suggestion(split, subject.unit.text, below, len(levels) - below)))

@@ -76,11 +76,11 @@ def _applied(evaluation: Evaluation, subjects: Sequence[int], every_day: bool) -
 
 
 def _steps(evaluation: Evaluation, subjects: Sequence[int]) -> pl.DataFrame:
-    """While precision is carried over a restart, its points are those from before."""
+    """While precision is carried over a restart, its points are those from before. Other routes have none."""
 
     def fresh(name: str) -> pl.Expr:
         own = pl.when(~pl.col("precision_carried")).then(pl.col(name).cast(pl.Int64).fill_null(-1))
-        return own.forward_fill().replace(-1, None)
+        return pl.when(route="top-down").then(own.forward_fill().replace(-1, None))
 
     return evaluation.history.filter(pl.col("subject_id").is_in(subjects)).select(
         *("step", "subject_id", "series_id", "day", "relative", "n_pairs", "s_rw", "s_pooled", "s_r", "u_rw"),

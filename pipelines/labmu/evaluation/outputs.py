@@ -10,6 +10,7 @@ from labmu.evaluation.figures.blanks import DetectionLimits
 from labmu.evaluation.figures.findings import FLAG_COLUMNS
 from labmu.evaluation.history import as_table
 from labmu.evaluation.judgement import judged, judged_with_samples
+from labmu.evaluation.level.applied import stated
 from labmu.evaluation.pt_scores import SCORES
 from labmu.evaluation.steps import of
 
@@ -39,6 +40,7 @@ def bias_windows(evaluation: Evaluation) -> pl.DataFrame:
 def estimates(evaluation: Evaluation) -> pl.DataFrame:
     return (
         evaluation.estimates.hstack(evaluation.checks.drop("series_id"))
+        .join(stated(evaluation), on="series_id", how="left", maintain_order="left")
         .join(judged(evaluation).without, on="series_id", how="left", maintain_order="left")
         .drop("series_id")
     )

@@ -20,7 +20,7 @@ _FAILURES = {
     checks.EVERY_RESULTS_REPORT_IS_ISSUED: "got no results report",
 }
 _STATUSES = {
-    "insufficient": "Too little evidence for a U",
+    "insufficient": "There is no U; the report says why",
     "provisional": "U is provisional",
     "re-evaluating": "U is being re-evaluated after a change",
 }
@@ -108,6 +108,10 @@ def _flags(outcome: Outcome) -> Iterator[str]:
 
     urgent = [line(row, row["title"]) for row in _rows(outcome, checks.NO_FLAG_CALLS_FOR_ACTION)]
     yield from _section("Findings that call for action", urgent)
+    warned = [
+        f"{row['method']}: {_count(row['warnings'], 'warning')}" for row in _rows(outcome, checks.NO_FINDING_WARNS)
+    ]
+    yield from _section("Methods with warnings in their report", warned)
     doubtful = [
         line(row, f"{row['message']} {row['advice']}") for row in _rows(outcome, checks.INPUT_NEEDS_NO_SECOND_LOOK)
     ]

@@ -81,6 +81,7 @@ TARGETS_ARE_MET = Rule("estimates", "targets_are_met", WARN, "No U is larger tha
 NO_FLAG_CALLS_FOR_ACTION = Rule(
     "flags", "no_flag_calls_for_action", WARN, "No flag on the evidence behind a present U calls for action."
 )
+NO_FINDING_WARNS = Rule("flags", "no_finding_warns", WARN, "No open finding on a present U is a warning.")
 INPUT_NEEDS_NO_SECOND_LOOK = Rule(
     "flags", "input_needs_no_second_look", WARN, "No value was corrected or read from a PDF, and no name is doubtful."
 )
@@ -113,5 +114,6 @@ ON_EVALUATION = (
     EVIDENCE_IS_SUFFICIENT,
     TARGETS_ARE_MET,
     NO_FLAG_CALLS_FOR_ACTION,
+    NO_FINDING_WARNS,
     INPUT_NEEDS_NO_SECOND_LOOK,
 )

@@ -1,36 +1,89 @@
-"""The guides' worked examples, as shipped in the package. Each expected.json names its source."""
+"""The guides' worked examples, run once by the code of `labmu validate`."""
 
-import json
-import shutil
+import re
+from datetime import datetime
 from pathlib import Path
 
 import pytest
 
-import labmu
-from labmu.lab.folder import Lab
-from labs import evaluated
+from labmu.lab.examples import all_examples
+from labmu.reporting.validation.page import render_validation
+from labmu.reporting.validation.running import run_cases
 
-EXAMPLES = sorted(path.parent for path in Path(labmu.__file__).parent.glob("examples/*/expected.json"))
+DOCS = Path(__file__).parents[2] / "docs"
+
+# Figures that must never be left without a case, as the case expects them: a lab's fractions are in percent.
+REQUIRED = {
+    "eurl-scores": "z=-1.0 z=1.0 z=3.0 zeta=-4.0 zeta=1.6 zeta=1.9",
+    "eurl-fortification": "u_cref=0.9789 rms_bias=2.7237 u_bias=2.8943",
+    "eurl-semi-empirical": "u_rw=11.4 rms_bias=3.84 u_bias=4.65 u_cal=4.05 u_d=8.66 u_v=1.27 u_w=0.0049",
+    "nordtest-crossing": "u_expanded=2.0 u_expanded=7.0 level_below=28.6",
+    "nordtest-reproducibility": "u_combined=27.5 u_expanded=55",
+    "eurofins-validation": "u_bias=6.34 u_expanded=16.15 s_w=0.238 lod=0.714 loq=2.38",
+    "quam-a1-standard": "value=1002.7 gum.u=0.86",
+    "quam-a2-naoh": "value=0.10214 gum.u=0.00010",
+    "quam-a3-hcl": "value=0.10139 gum.u=0.00018",
+    "quam-a4-pesticides": "s_duplicates=27 t=2.31 u_combined=34",
+    "quam-a5-line": "value=0.26 gum.u=0.018",
+    "quam-a5-leaching": "value=0.01506 kragten.u=0.00146",
+    "quam-a6-fibre": "u_combined=0.31",
+    "quam-a7-idms": "value=0.05374 gum.u=0.00018",
+    "quam-weighing": "gum.k=2.8 gum.U=0.23",
+    "quam-monte-carlo": "gum.u=0.187 monte_carlo.u=0.222",
+}
+MISPRINTS = [
+    ("eurl-semi-empirical", "0.130", "0.133"),
+    ("eurl-semi-empirical", "0.156", "0.158"),
+    ("eurl-pipette", "0.72", "0.53"),
+    ("eurl-three-crms", "0.020", "0.061"),
+    ("nordtest-pt-bias", "2.7", "2.6"),
+    ("quam-a5-area", "0.19", "0.152"),
+    ("quam-a6-fibre", "0.12", "1.2"),
+]
 
 
-def as_printed(figure, slack):
-    """A number given as text holds to 0.6 of its last digit, unless the example allows more."""
-    if isinstance(figure, str) and figure.removeprefix("-")[:1].isdigit():
-        return pytest.approx(float(figure), abs=slack or 0.6 * 10 ** -len(figure.partition(".")[2]))
-    return figure
+@pytest.fixture(scope="module")
+def outcomes():
+    return {outcome.name: outcome for outcome in run_cases(all_examples())}
 
 
-def test_three_guides_are_represented():
-    assert {folder.name.partition("-")[0] for folder in EXAMPLES} >= {"eurl", "eurofins", "nordtest"}
+@pytest.fixture(scope="module")
+def report(outcomes):
+    return render_validation(list(outcomes.values()), len(outcomes), datetime(2025, 3, 31))
 
 
-@pytest.mark.parametrize("folder", EXAMPLES, ids=lambda folder: folder.name)
-def test_published_figures(folder, tmp_path):
-    example = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
-    run = evaluated(Lab(shutil.copytree(folder, tmp_path / "lab")), example["as_of"])
-    tables = {name: run.table(name) for name in {each["table"] for each in example["expect"]}}
-    assert run.table("rejected") == []
-    for each in example["expect"]:
-        [row] = [row for row in tables[each["table"]] if each["where"].items() <= row.items()]
-        printed = {name: as_printed(figure, each.get("slack")) for name, figure in each["values"].items()}
-        assert {name: row[name] for name in printed} == printed, (example["source"], each["where"])
+@pytest.mark.parametrize("name", [folder.name for folder in all_examples()])
+def test_published_figures(name, outcomes):
+    assert outcomes[name].complaints == []
+    assert outcomes[name].figures
+    assert outcomes[name].case.expected.inputs, "an assessor must learn which inputs are constructed"
+
+
+@pytest.mark.parametrize("name", REQUIRED)
+def test_no_required_figure_is_without_a_case(name, outcomes):
+    assert set(REQUIRED[name].split()) <= {f"{check.quantity}={check.expected}" for check in outcomes[name].figures}
+
+
+def test_the_reproducibility_limit_has_a_case(outcomes):
+    outcome = outcomes["nordtest-reproducibility"]
+    assert any(b"reproducibility_limit_pct = 77" in content for content in outcome.case.files.values())
+    assert ("Cd from R", "27.5") in {(check.subject, check.expected) for check in outcome.figures}  # 77 / 2.8
+
+
+@pytest.mark.parametrize(("name", "printed", "right"), MISPRINTS)
+def test_a_misprint_is_a_case_and_is_listed(name, printed, right, report):
+    assert re.search(rf'"#{name}">[^<]*</a></td>\s*<td>{printed}</td>\s*<td><b>{right}</b>', report)
+    assert re.search(rf"\| [^|]*{printed}[^|]*\| [^|]*{right}", (DOCS / "validation.md").read_text("utf-8"))
+
+
+def test_the_report_counts_every_case(outcomes, report):
+    assert f"<b>{len(outcomes)} of {len(outcomes)}</b>cases agree" in report
+    assert "Partial" not in report
+    assert all(f'id="{name}"' in report for name in outcomes)
+
+
+def test_the_manual_runs_its_examples_on_their_dates(outcomes):
+    page = (DOCS / "routes.md").read_text("utf-8")
+    runs = re.findall(r"labmu init (\S+) --example (\S+)\nlabmu run \1 --as-of (\S+)", page)
+    assert {folder for folder, _, _ in runs} >= set(re.findall(r'\[`"([a-z-]+)"`\]', page)) >= {"top-down", "ad-hoc"}
+    assert [day for _, _, day in runs] == [str(outcomes[name].case.expected.as_of) for _, name, _ in runs]

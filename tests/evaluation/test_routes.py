@@ -163,7 +163,7 @@ def test_a_routine_result_takes_the_u_that_held_on_its_day(run):
 
 def test_evidence_that_has_expired_still_gave_the_u_of_its_time(run):
     history = [(str(each["as_of"]), each["u_expanded"]) for each in of(run, "history", "Aged")]
-    assert history == [("2021-03-01", pytest.approx(16)), ("2024-03-01", None)]
+    assert history == [("2021-03-01", pytest.approx(16)), ("2024-03-02", None)]  # three full years count
 
 
 def test_a_borrower_follows_its_lender(run, tmp_path):

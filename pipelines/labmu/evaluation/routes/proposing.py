@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import cached_property, partial
+from functools import partial
 
 import polars as pl
 
@@ -95,16 +95,6 @@ class _Asking:
         restarts = self.reader.evidence.restarts.filter(subject_id=self.reader.subject_id)["restarted"]
         return max((each for each in restarts if each <= day), default=NEVER)
 
-    @cached_property
-    def _expiries(self) -> list[date]:
-        """The days on which a PT result or a spike grows too old: evidence changes on them, though no row comes."""
-        evidence = self.reader.evidence
-        days = pl.concat(self.reader.between(NEVER, evidence.as_of, kind)["day"] for kind in ("pt", "spikes"))
-        return days.dt.offset_by(evidence.subjects["bias_max_age"][self.reader.subject_id]).to_list()
-
-    def _expired(self, day: date) -> list[date]:
-        return [each for each in self._expiries if each <= day]
-
     def _on(self, name: str, day: date) -> Held:
         evidence, subject, rules = self.reader.evidence, self.subject, self.subject.rules
         restarted, lent = self._restarted(day), []
@@ -122,6 +112,6 @@ class _Asking:
         proposal = route(name).propose(Inputs(*known, day, evidence.settings, rows, related))
         proposal = proposal.model_copy(update={"spans": completed(proposal.spans, rules)})
         confirmed = [each for each in [rules.revalidated] if each and restarted != NEVER and restarted <= each <= day]
-        since = max(self.opened, restarted, proposal.since or NEVER, *lent, *confirmed, *self._expired(day))
+        since = max(self.opened, restarted, proposal.since or NEVER, *lent, *confirmed)
         outdated = (proposal.since or NEVER) < restarted and not confirmed
         return Held(min(since, day), restarted, proposal, outdated)

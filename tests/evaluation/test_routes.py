@@ -4,10 +4,12 @@ import io
 import shutil
 from datetime import date, timedelta
 from math import hypot, sqrt
+from pathlib import Path
 
 import openpyxl
 import pytest
 
+import labmu
 from labmu.evaluation.figures.routes import Part, Span
 from labmu.evaluation.routes.combining import combined, completed, lines
 from labmu.lab.errors import SettingsError
@@ -172,3 +174,12 @@ def test_a_borrower_follows_its_lender(run, tmp_path):
     again = evaluated(lab, AS_OF)
     assert again.refreshed.evaluated == ["bare", "trial"]
     assert of(again, "estimates", "Trial")[0]["u_expanded"] == pytest.approx(24)
+
+
+def test_a_censored_result_in_a_study_makes_u_provisional(tmp_path):
+    example = Path(labmu.__file__).parent / "examples" / "eurl-semi-empirical"
+    lab = Lab(shutil.copytree(example, tmp_path / "lab"))
+    with (lab.inbox / "spikes" / "study.csv").open("a", encoding="utf-8") as file:
+        file.write('2020-11-03,Full,"1,2,3,7,8-PeCDD",milk 1.9,0.5,<0.1,pg/g\n')
+    statuses = {row["method"]: row["status"] for row in evaluated(lab, "2020-12-31").table("estimates")}
+    assert (statuses.pop("Full"), set(statuses.values())) == ("provisional", {"established"})

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import partial
 
 import polars as pl
 
@@ -50,6 +49,18 @@ def _with_ranges(subject: Subject, spans: list[Span]) -> Subject:
 
 def _without_u(why: str) -> Proposal:
     return Proposal(spans=[Span(lacking=[why])])
+
+
+def _with_censored(proposal: Proposal, kind: str, rows: pl.DataFrame) -> Proposal:
+    """A study that lacks its lowest results looks better than it is. Routine duplicates are often censored by right."""
+    if rows.is_empty():
+        return proposal
+    said = f"Censored results in {kind} are not used: {rows.height}, the first of {rows['day'][0]}."
+    if kind == "duplicates" or rows["day"][0] > (proposal.since or NEVER):
+        return proposal.model_copy(update={"notes": [*proposal.notes, said]})
+    doubt = f"{said} U may be too small. Give their measured values, or exclude them with a reason."
+    spans = [span.model_copy(update={"doubts": [*span.doubts, doubt]}) for span in proposal.spans]
+    return proposal.model_copy(update={"spans": spans})
 
 
 @dataclass
@@ -108,8 +119,15 @@ class _Asking:
             return estimates
 
         known = (evidence.names[subject.method_key], subject.analyte, subject.matrix_group, subject.unit.text, rules)
-        rows = partial(self.reader.between, restarted, day)
+        censored: dict[str, pl.DataFrame] = {}
+
+        def rows(kind: str) -> pl.DataFrame:
+            censored[kind] = self.reader.censored(restarted, day, kind)
+            return self.reader.between(restarted, day, kind)
+
         proposal = route(name).propose(Inputs(*known, day, evidence.settings, rows, related))
+        for kind, left_out in censored.items():
+            proposal = _with_censored(proposal, kind, left_out)
         proposal = proposal.model_copy(update={"spans": completed(proposal.spans, rules)})
         confirmed = [each for each in [rules.revalidated] if each and restarted != NEVER and restarted <= each <= day]
         since = max(self.opened, restarted, proposal.since or NEVER, *lent, *confirmed)

@@ -70,6 +70,14 @@ class Reader:
         rows = self._read[kind]
         return rows.filter(pl.col("day").is_between(first, last)) if "day" in rows else rows
 
+    def censored(self, first: date, last: date, kind: str) -> pl.DataFrame:
+        """The results such as `<0.1` that `between` leaves out."""
+        rows = self.evidence.rows[kind] if kind in self.evidence.rows else self.placed.get(kind, pl.DataFrame())
+        if "qualifier" not in rows:
+            return pl.DataFrame()
+        own = (pl.col("subject_id") == self.subject_id) & pl.col("day").is_between(first, last)
+        return rows.filter(own, pl.col("qualifier") != "empty", ~pl.col("excluded")).sort("date", *stored.ROW)
+
     def _all(self, kind: str) -> pl.DataFrame:
         evidence = self.evidence
         if kind in evidence.rows:

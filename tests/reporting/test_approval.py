@@ -77,7 +77,7 @@ def test_the_pdf_a_comes_later_without_pango_and_the_draft_is_untouched(lab, mon
     assert "approved.html" in text(lab.reports / "index.html")
 
     monkeypatch.undo()
-    monkeypatch.setattr(issue._Issuer, "_pdf", lambda *_: None)  # the drafts' PDFs are not the point
+    monkeypatch.setattr(issue._Issuer, "add_missing_pdf", lambda *_: None)  # the drafts' PDFs are not the point
     assert night(lab, pdf=True)[1] == []
     signed = current(lab).approved_pdf
     assert Register(lab).hashes(current(lab))["approved.pdf"] == hashlib.sha256(signed.read_bytes()).hexdigest()

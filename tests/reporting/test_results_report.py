@@ -11,7 +11,7 @@ import labs
 from labmu.cli.main import main
 from labmu.evaluation.figures.routine import RoutineResult
 from labmu.lab.folder import Lab
-from labmu.reporting import backfill_plan, press
+from labmu.reporting import backfill_plan, jobs
 from labmu.reporting.audit.verify import verify
 from labmu.reporting.index import write_index
 from labmu.reporting.pdf import NoPdfLibraryError
@@ -135,7 +135,7 @@ def test_without_pango_the_pdfs_come_later(lab, monkeypatch):
         raise NoPdfLibraryError("No Pango")
 
     with monkeypatch.context() as patched:
-        patched.setattr(press, "render_pdf", missing)
+        patched.setattr(jobs, "render_pdf", missing)
         assert issue(lab, pdf=True).issued.notes == ["No Pango"]
     assert folders(issue(lab, pdf=True)) == []
     assert [each.pdf.read_bytes()[:4] for each in ResultsRegister(lab).revisions("lead")] == [b"%PDF"] * 2

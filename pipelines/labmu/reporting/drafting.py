@@ -54,10 +54,10 @@ class Drafter:
 
     def draft(self, as_of: date, period: tuple[date, date] | None = None) -> Draft | None:
         """None if the report in force says the same. `period` is that of a backfill."""
-        standing, inputs = self._in_force(as_of), self._fingerprints.on(as_of)
+        standing, inputs = self.in_force(as_of), self._fingerprints.on(as_of)
         kept = standing if standing and (self._pending(standing) or standing.html.is_file()) else None
         # A refusal has no date, so it is news for the current report only.
-        past = period is not None and standing != self._in_force(date.max)
+        past = period is not None and standing != self.in_force(date.max)
         if kept and past and (kept.as_of, kept.manifest.inputs) == (as_of, inputs):
             return None
         figures = method_figures(self._db, self._settings, self._key, as_of, self._lab_name)
@@ -70,13 +70,13 @@ class Drafter:
         but_refusals = before and past and content.digest(figures.model_copy(update={"refusals": before.refusals}))
         if kept and kept.manifest.digest == but_refusals:
             return None
-        number, folder = self._register.next_folder(self._key, as_of)
+        number, folder = self._register.next_folder(self._key, as_of, [each.number for each in self._pretended()])
         manifest = Manifest(
             method_key=self._key,
             method=figures.method,
             as_of=as_of,
             folder=self._lab.relative(folder),
-            imprint=self._imprint(number + len(self._unissued), figures, standing, before, period),
+            imprint=self._imprint(number, figures, standing, before, period),
             digest=digest,
             tally=tally(figures),
             files_logged=len(file_log(self._lab)),
@@ -87,15 +87,22 @@ class Drafter:
         return Draft(manifest, figures)
 
     def has_report(self, day: date) -> bool:
-        return self._in_force(day) is not None
+        return self.in_force(day) is not None
 
     def pretend_issued(self, draft: Draft) -> None:
-        self._unissued.append(draft)
+        issued = {each.number for each in self._register.revisions(self._key)}
+        self._unissued = [each for each in (*self._unissued, draft) if each.manifest.imprint.number not in issued]
 
-    def _in_force(self, day: date) -> Revision | None:
-        pretended = [Revision(each.manifest, self._lab.root / each.manifest.folder) for each in self._unissued]
-        by_then = [each for each in (*self._register.revisions(self._key), *pretended) if each.as_of <= day]
+    def is_unissued(self, day: date) -> bool:
+        standing = self.in_force(day)
+        return standing is not None and self._pending(standing) is not None
+
+    def in_force(self, day: date) -> Revision | None:
+        by_then = [each for each in (*self._register.revisions(self._key), *self._pretended()) if each.as_of <= day]
         return max(by_then, key=lambda each: (each.as_of, each.number), default=None)
+
+    def _pretended(self) -> list[Revision]:
+        return [Revision(each.manifest, self._lab.root / each.manifest.folder) for each in self._unissued]
 
     def _pending(self, revision: Revision) -> Draft | None:
         return next((each for each in self._unissued if each.manifest is revision.manifest), None)

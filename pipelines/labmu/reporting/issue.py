@@ -9,6 +9,7 @@ from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
 from labmu.reporting import content
 from labmu.reporting.drafting import Draft, Drafter
+from labmu.reporting.jobs import Renderer
 from labmu.reporting.memo import Memo, read_memos, write_memos
 from labmu.reporting.pdf import NoPdfLibraryError
 from labmu.reporting.press import Issued, Press
@@ -17,6 +18,7 @@ from labmu.reporting.render import render_report
 from labmu.reporting.revision import FIGURES, HTML, Revision
 from labmu.reporting.signing import catch_up
 from labmu.reporting.standing import unknown_to
+from labmu.reporting.workers import on_this_machine
 from labmu.store.decided import snapshot
 from labmu.store.queries import Database
 
@@ -31,20 +33,27 @@ def issue_reports(
     methods: Sequence[str] | None = None,
     pdf: bool = True,
     track: Track = silent,
+    renderer: Renderer = on_this_machine,
 ) -> Issued:
     """A report for each evaluated method whose figures differ from those of its report in force on that date."""
-    issuer, memos = _Issuer(db, lab, settings, pdf), read_memos(lab)
+    issuer, memos = _Issuer(db, lab, settings, pdf, renderer), read_memos(lab)
     rows = db.execute("select method_key, as_of, stamp from evaluations where failure is null order by 1").fetchall()
-    wanted = [row for row in rows if methods is None or row[0] in methods]
-    for key, evaluated_as_of, stamp in track(wanted, "Writing reports"):
-        stamp = f"{stamp} {__version__} {issuer.lab_name}" if evaluated_as_of == as_of else None
+    stamps = {
+        key: f"{stamp} {__version__} {issuer.lab_name}" if evaluated_as_of == as_of else None
+        for key, evaluated_as_of, stamp in rows
+        if methods is None or key in methods
+    }
+
+    def prepare(key: str) -> None:
         with issuer.isolated(key):
-            if stamp and memos.get(key) == issuer.memo(key, as_of, stamp):
+            if stamps[key] and memos.get(key) == issuer.memo(key, as_of, stamps[key]):
                 issuer.keep(issuer.register.in_force(key, as_of))
             else:
-                issuer.consider(key, as_of)
-        with issuer.isolated(key):
-            issuer.add_signed_copies(key)
+                issuer.consider(issuer.drafter(key), as_of)
+        issuer.then(key, lambda: issuer.add_signed_copies(key))
+
+    issuer.work_through(track(list(stamps), "Writing reports"), prepare)
+    for key, stamp in stamps.items():
         failure = issuer.issued.failures.get(key)
         memos[key] = Memo(failure=failure) if failure else issuer.memo(key, as_of, stamp)
     write_memos(lab, memos)
@@ -60,37 +69,42 @@ def backfill_reports(
     end: date,
     pdf: bool = True,
     track: Track = silent,
+    renderer: Renderer = on_this_machine,
 ) -> Issued:
     """Recompute the range's reports, its last day and the current report; issue those that come out differently."""
-    issuer = _Issuer(db, lab, settings, pdf)
-    for day in track(issuer.drafter(method_key).backfill_days(start, end), "Revising reports"):
+    issuer = _Issuer(db, lab, settings, pdf, renderer)
+    drafter = issuer.drafter(method_key)
+
+    def prepare(day: date) -> None:
         with issuer.isolated(method_key):
-            issuer.consider(method_key, day, (start, end))
+            issuer.consider(drafter, day, (start, end))
+
+    issuer.work_through(track(drafter.backfill_days(start, end), "Revising reports"), prepare)
     return issuer.issued
 
 
 class _Issuer(Press):
-    def __init__(self, db: Database, lab: Lab, settings: Settings, pdf: bool) -> None:
-        super().__init__(lab, Register(lab), pdf)
+    def __init__(self, db: Database, lab: Lab, settings: Settings, pdf: bool, renderer: Renderer) -> None:
+        super().__init__(lab, Register(lab), pdf, renderer)
         self._db, self._settings = db, settings
         self.lab_name = settings.lab.name or lab.root.name
         self._logged = snapshot(db)
-        self._drafters: dict[str, Drafter] = {}
 
     def memo(self, key: str, as_of: date, stamp: str | None) -> Memo:
         standing = self.register.in_force(key, as_of)
         return Memo(stamp=stamp, revision=standing.number if standing and standing.html.is_file() else None)
 
     def drafter(self, key: str) -> Drafter:
-        if key not in self._drafters:
-            self._drafters[key] = Drafter(self._db, self._lab, self._settings, self.register, key)
-        return self._drafters[key]
+        return Drafter(self._db, self._lab, self._settings, self.register, key)
 
-    def consider(self, key: str, as_of: date, period: tuple[date, date] | None = None) -> None:
-        if draft := self.drafter(key).draft(as_of, period):
+    def consider(self, drafter: Drafter, as_of: date, period: tuple[date, date] | None = None) -> None:
+        if draft := drafter.draft(as_of, period):
             self._publish(draft)
+            drafter.pretend_issued(draft)
+        elif drafter.is_unissued(as_of):
+            self.issued.unchanged += 1
         else:
-            self.keep(self.register.in_force(key, as_of))
+            self.keep(drafter.in_force(as_of))
 
     def keep(self, revision: Revision | None) -> None:
         """Leave a report in force, and give it its PDF if it was issued without."""
@@ -98,7 +112,7 @@ class _Issuer(Press):
             return
         self.issued.unchanged += 1
         if unknown_to(self.register, revision, self._logged):  # they changed nothing, so it may be approved again
-            self.register.confirm(revision, len(self._logged))
+            self.then(revision.method_key, lambda: self.register.confirm(revision, len(self._logged)))
         self.add_missing_pdf(revision)
 
     def add_signed_copies(self, key: str) -> None:
@@ -106,8 +120,7 @@ class _Issuer(Press):
             for each in catch_up(self._lab, self.register, self._logged, key, self._wants_pdf):
                 self.issued.notes.append(f"Added the signed-off copy of {each.method}, revision {each.number}.")
         except NoPdfLibraryError as error:
-            self._wants_pdf = False
-            self.issued.notes.append(str(error))
+            self.do_without_pdfs(str(error))
 
     def _publish(self, draft: Draft) -> None:
         files = {HTML: render_report(draft.figures, draft.manifest.imprint).encode()}

@@ -1,19 +1,24 @@
 """What issuing any report takes: its PDF, its hashes, and keeping one failure from the other reports."""
 
 import logging
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import TypeVar
 
 from polars.exceptions import PanicException
 
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.reporting import move_wording
-from labmu.reporting.pdf import NoPdfLibraryError, render_pdf
+from labmu.reporting.jobs import Failure, Job, Renderer
 from labmu.reporting.register import Register, sha256
 from labmu.reporting.revision import HTML, PDF, Manifest, Revision
+from labmu.reporting.workers import on_this_machine
 
+T = TypeVar("T")
 _logger = logging.getLogger(__name__)
 
 
@@ -34,10 +39,22 @@ class Issued:
         ]
 
 
+@dataclass(frozen=True)
+class _Step:
+    key: str
+    job: bytes | None  # whose PDF it waits for
+    finish: Callable[[bytes | None], None]
+
+
 class Press:
-    def __init__(self, lab: Lab, register: Register, pdf: bool) -> None:
-        self._lab, self.register, self._wants_pdf = lab, register, pdf
+    """Steps are taken in the order they were asked for, so the log is the same however the PDFs are rendered."""
+
+    def __init__(self, lab: Lab, register: Register, pdf: bool, renderer: Renderer = on_this_machine) -> None:
+        self._lab, self.register, self._wants_pdf, self._renderer = lab, register, pdf, renderer
         self.issued = Issued()
+        self._asked: deque[_Step] = deque()
+        self._waiting: deque[_Step] = deque()  # the first of them for its PDF
+        self._broken: set[str] = set()  # a later revision would refer to one that could not be written
         register.recover()
 
     @contextmanager
@@ -47,30 +64,71 @@ class Press:
             yield
         except (Exception, PanicException) as error:
             _logger.debug("The report of %s failed", key, exc_info=True)
-            cause = str(error) if isinstance(error, LabError | OSError) else f"{type(error).__name__}: {error}"
-            self.issued.failures.setdefault(key, f"The report could not be written: {cause}")
+            self._fail(key, Failure.of(error))
 
-    def publish(self, manifest: Manifest, files: dict[str, bytes]) -> None:
-        with self.isolated(manifest.method_key):  # the HTML is worth having even if the PDF fails
-            if pdf := self._pdf(files[HTML]):
-                files = files | {PDF: pdf}
-        manifest = manifest.model_copy(update={"sha256": {name: sha256(each) for name, each in files.items()}})
-        self.issued.reports.append(self.register.publish(manifest, files))
+    def work_through(self, items: Iterable[T], prepare: Callable[[T], None]) -> None:
+        """`prepare` asks for an item's steps. It goes on to the next items while the PDFs are rendered."""
+        jobs = self._jobs(items, prepare)
+        if (first := next(jobs, None)) is None:
+            return
+        for result in self._renderer(chain([first], jobs)):
+            self._finish(self._waiting.popleft(), result)
+            self._finish_ready()
+
+    def then(self, key: str, action: Callable[[], None]) -> None:
+        self._asked.append(_Step(key, None, lambda _: action()))
+
+    def publish(self, manifest: Manifest, files: dict[str, bytes], pdf: bool = True) -> None:
+        def finish(rendered: bytes | None) -> None:
+            if manifest.method_key in self._broken:
+                return
+            whole = files | {PDF: rendered} if rendered else files  # the HTML is worth having even if the PDF failed
+            hashed = manifest.model_copy(update={"sha256": {name: sha256(each) for name, each in whole.items()}})
+            self._broken.add(manifest.method_key)
+            self.issued.reports.append(self.register.publish(hashed, whole))
+            self._broken.remove(manifest.method_key)
+
+        job = Job(files[HTML].decode()).pack() if pdf and self._wants_pdf else None
+        self._asked.append(_Step(manifest.method_key, job, finish))
 
     def add_missing_pdf(self, revision: Revision) -> None:
+        def finish(rendered: bytes | None) -> None:
+            if rendered:
+                self.register.add_pdf(revision, rendered)
+                self.issued.notes.append(f"Added the PDF of {revision.title}, revision {revision.number}.")
+
         if not self._wants_pdf or self.register.has_pdf(revision):
             return
         html = revision.html.read_bytes()
         if sha256(html) != revision.manifest.sha256[HTML]:
             raise LabError(f"{self._lab.relative(revision.html)} was altered after it was issued, so it gets no PDF.")
-        if pdf := self._pdf(html):
-            self.register.add_pdf(revision, pdf)
-            self.issued.notes.append(f"Added the PDF of {revision.title}, revision {revision.number}.")
+        self._asked.append(_Step(revision.method_key, Job(html.decode()).pack(), finish))
 
-    def _pdf(self, html: bytes) -> bytes | None:
-        try:
-            return render_pdf(html.decode()) if self._wants_pdf else None
-        except NoPdfLibraryError as error:
+    def do_without_pdfs(self, advice: str) -> None:
+        if self._wants_pdf:
             self._wants_pdf = False
-            self.issued.notes.append(str(error))
-            return None
+            self.issued.notes.append(advice)
+
+    def _jobs(self, items: Iterable[T], prepare: Callable[[T], None]) -> Iterator[bytes]:
+        for item in items:
+            prepare(item)
+            while self._asked:
+                self._waiting.append(step := self._asked.popleft())
+                if step.job:
+                    yield step.job
+            self._finish_ready()
+
+    def _finish_ready(self) -> None:
+        while self._waiting and self._waiting[0].job is None:
+            self._finish(self._waiting.popleft(), None)
+
+    def _finish(self, step: _Step, result: bytes | Failure | None) -> None:
+        if isinstance(result, Failure) and result.no_library:
+            self.do_without_pdfs(result.cause)
+        elif isinstance(result, Failure):
+            self._fail(step.key, result)
+        with self.isolated(step.key):
+            step.finish(None if isinstance(result, Failure) else result)
+
+    def _fail(self, key: str, failure: Failure) -> None:
+        self.issued.failures.setdefault(key, f"The report could not be written: {failure.cause}")

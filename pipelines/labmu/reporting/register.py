@@ -3,7 +3,7 @@
 import hashlib
 import shutil
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -56,12 +56,12 @@ class Register:
     def in_force(self, method_key: str, day: date = date.max) -> Revision | None:
         return next((each for each in self.revisions(method_key) if each.as_of <= day), None)
 
-    def next_folder(self, method_key: str, as_of: date) -> tuple[int, Path]:
-        """A number that neither the log nor a folder has."""
+    def next_folder(self, method_key: str, as_of: date, promised: Iterable[int] = ()) -> tuple[int, Path]:
+        """A number that neither the log nor a folder has, nor a draft that is still being rendered."""
         home = self._lab.reports / slug(method_key)
         on_disk = [path.name[1:].partition("-")[0] for path in home.glob("r*-*")]
         taken = [each.number for each in self.revisions(method_key)] + [int(n) for n in on_disk if n.isdecimal()]
-        number = max(taken, default=0) + 1
+        number = max([*taken, *promised], default=0) + 1
         return number, home / f"r{number:04d}-{as_of}"
 
     def publish(self, manifest: Manifest, files: Mapping[str, bytes]) -> Revision:

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import partial
 
 from labmu.evaluation.stamps import digest
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
 from labmu.reporting.content import pack
+from labmu.reporting.jobs import Renderer
 from labmu.reporting.memo import Memo, read_memos, write_memos
 from labmu.reporting.press import Issued, Press
 from labmu.reporting.results.content import ResultChange
@@ -16,6 +18,7 @@ from labmu.reporting.results.drafting import Drafter
 from labmu.reporting.results.page import render_results
 from labmu.reporting.results.register import ResultsRegister, month_of
 from labmu.reporting.revision import FIGURES, HTML, Pressing
+from labmu.reporting.workers import on_this_machine
 from labmu.store.queries import Database
 
 MEMOS = "results"
@@ -37,26 +40,37 @@ def issue_results(
     period: tuple[date, date] | None = None,
     pdf: bool = True,
     track: Track = silent,
+    renderer: Renderer = on_this_machine,
 ) -> IssuedResults:
     """`period` is that of a backfill."""
-    press = Press(lab, register := ResultsRegister(lab), pdf)
+    press = Press(lab, register := ResultsRegister(lab), pdf, renderer)
     drafter, done = Drafter(db, lab, settings, register), IssuedResults(press.issued)
     wanted = [key for key in drafter.methods() if methods is None or key in methods]
     if not wanted:
         return done
     memos, stamps = read_memos(lab, MEMOS), _stamps(db, lab, settings, as_of)
-    for key in track([key for key in wanted if key in stamps], "Writing results reports"):
-        standing = register.current(key).values()
-        quiet = memos.get(key) == _memo(register, key, stamps[key]) and all(each.html.is_file() for each in standing)
+    evaluated = [key for key in wanted if key in stamps]
+
+    def prepare(key: str) -> None:
+        kept = register.current(key)
+        quiet = memos.get(key) == _memo(register, key, stamps[key]) and all(r.html.is_file() for r in kept.values())
         with press.isolated(key):
             for draft in drafter.drafts(key, as_of, period) if period or not quiet else ():
                 html = render_results(draft.figures, draft.manifest.imprint, draft.changed)
                 press.publish(draft.manifest, {HTML: html.encode(), FIGURES: pack(draft.figures)})
-                done.changed += draft.changed
-        for each in (one for one in register.current(key).values() if one in standing):
+                press.then(key, partial(note_changes, draft.manifest.folder, draft.changed))
+                kept.pop(draft.month, None)
+        for each in kept.values():
             press.issued.unchanged += 1
             with press.isolated(key):
                 press.add_missing_pdf(each)
+
+    def note_changes(folder: str, changed: list[ResultChange]) -> None:
+        if any(each.manifest.folder == folder for each in press.issued.reports[-1:]):
+            done.changed += changed
+
+    press.work_through(track(evaluated, "Writing results reports"), prepare)
+    for key in evaluated:
         failure = press.issued.failures.get(key)
         memos[key] = Memo(failure=failure) if failure or period else _memo(register, key, stamps[key])
     write_memos(lab, memos, MEMOS)

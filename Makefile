@@ -30,7 +30,7 @@ wheel-check: $(INSTALLED)
 
 # Needs uv. Versions already pinned stay; `make pin PIN=--upgrade` moves them to the newest.
 pin:
-	uv pip compile pyproject.toml --extra dev --extra cluster --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --extra dev --extra bench --extra cluster --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt $(PIN)
 
 $(BIN)/python:

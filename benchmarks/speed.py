@@ -1,0 +1,143 @@
+"""Measure labmu beside a pandas script and a DuckDB floor, on seeded synthetic labs. It needs the extra `bench`.
+
+python benchmarks/speed.py [PART...] [--methods 20 200]
+"""
+
+import argparse
+import http.client
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import synthetic
+from synthetic import LAST_DAY
+from timing import Took, baselines, megabytes, python, run, tell
+
+NEXT_DAY = LAST_DAY + timedelta(2)
+_WEASYPRINT_ALONE = """
+import pathlib, sys, weasyprint
+for page in sorted(pathlib.Path(sys.argv[1]).glob("reports/*/*/report.html")):
+    weasyprint.HTML(filename=page).write_pdf()
+"""
+
+
+def nights(scratch: Path, sizes: list[int]) -> None:
+    firsts = [_nights(scratch / f"lab{methods}", methods) for methods in sizes]
+    if sizes[1:]:
+        tell(f"{sizes[0]} → {sizes[-1]} methods", firsts[-1], firsts[0], "the time", 1.1 * sizes[-1] / sizes[0])
+
+
+def _nights(lab: Path, methods: int) -> Took:
+    synthetic.write_lab(lab, methods)
+    script, floor = baselines(lab)
+    print(f"{methods} methods; pandas script {script}; floor {floor}", flush=True)
+    tell("first load", first := run(lab, LAST_DAY, "--no-reports"), floor, "the floor", 3)
+    _check(lab, 25 * methods)
+    print("  " + ", ".join(f"{name} {megabytes(lab / name):.0f} MB" for name in ("inbox", "record", "derived")))
+    synthetic.add_run(lab, methods, NEXT_DAY)
+    tell("a run added to every series", run(lab, NEXT_DAY, "--no-reports"), script, "the script", 0.5)
+    tell("every report as HTML", run(lab, NEXT_DAY, "--no-pdf"))
+    tell("nothing new", run(lab, NEXT_DAY + timedelta(1), "--no-pdf"), script, "the script", 0.25)
+    (lab / "methods").mkdir()
+    (lab / "methods" / "M000.toml").write_text("qc_window = 30")
+    period = ("--from", LAST_DAY - timedelta(5 * 365), "--to", NEXT_DAY)
+    backfill = python("-m", "labmu", "backfill", lab, "--method", "M000", *period, "--no-pdf")
+    tell("backfill of five years", backfill, script, "the script", 0.5)
+    _review_page(lab)
+    return first
+
+
+def _check(lab: Path, series: int) -> None:
+    """A fast run that left work undone is no result."""
+    command = [sys.executable, "-m", "labmu", "export", lab, "estimates", "--format", "json"]
+    estimates = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    if sum(each["status"] == "established" for each in estimates) != series:
+        sys.exit(f"{lab} should have {series} established estimates.")
+
+
+def _review_page(lab: Path) -> None:
+    from labmu.lab.folder import Lab
+    from labmu.review.server import running
+
+    with running(Lab.open(lab), [0]) as page:
+        for name, path in (("queue", "/"), ("method", "/method?method=m001")):
+            first, again = (_fetched(urlsplit(page.url).netloc, path) for _ in range(2))
+            print(f"  review page, {name}: {first:.2f} s at first, then {again:.2f} s", flush=True)
+
+
+def _fetched(address: str, path: str) -> float:
+    began = time.perf_counter()
+    with closing(http.client.HTTPConnection(address, timeout=120)) as connection:
+        connection.request("GET", path)
+        response = connection.getresponse()
+        response.read()
+    if response.status != 200:
+        sys.exit(f"{path} answered {response.status}.")
+    return time.perf_counter() - began
+
+
+def reports(lab: Path) -> None:
+    synthetic.write_lab(lab, 4)
+    run(lab, LAST_DAY, "--no-reports")
+    whole = run(lab, LAST_DAY)
+    alone = python("-c", _WEASYPRINT_ALONE, lab)
+    print(f"  WeasyPrint alone: {alone}; {_pages(lab) / 100:.2f} pages a series")
+    tell("the reports of 4 methods", whole, alone, "WeasyPrint alone", 0.65)
+    print(f"  a revision takes {megabytes(lab / 'reports') / 4:.2f} MB")
+
+
+def _pages(lab: Path) -> int:
+    import pypdfium2
+
+    return sum(len(pypdfium2.PdfDocument(path)) for path in lab.glob("reports/*/*/report.pdf"))
+
+
+def files(lab: Path) -> None:
+    synthetic.write_daily_files(lab, 10_000)
+    script, _ = baselines(lab)
+    tell("10 000 daily files, first load", run(lab, LAST_DAY, "--no-reports"), script, f"the script ({script})")
+    tell("nothing new", run(lab, LAST_DAY, "--no-reports"), script, "the script")
+
+
+def analytes(lab: Path) -> None:
+    synthetic.write_lab(lab, 1, analytes=500)
+    script, _ = baselines(lab)
+    tell("500 analytes, first load", run(lab, LAST_DAY, "--no-reports"), script, f"the script ({script})")
+    tell("their report with its PDF", run(lab, LAST_DAY))
+    print(f"  {_pages(lab)} pages")
+
+
+def workbook(lab: Path) -> None:
+    rows = synthetic.method_tables("M000", np.random.default_rng(537), 25, synthetic.every_other_day(2000))["qc"]
+    synthetic.save(lab / "text", "qc", "M000", rows)
+    (lab / "book" / "inbox" / "qc").mkdir(parents=True)
+    rows.write_excel(lab / "book" / "inbox" / "qc" / "M000.xlsx")
+    text, book = (run(lab / name, LAST_DAY, "--no-reports") for name in ("text", "book"))
+    tell("a workbook of 100 000 rows", book, text, f"the same rows as CSV ({text})")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="nights, reports, files, analytes, workbook")
+    parser.add_argument("--methods", nargs="+", type=int, default=[20, 200], help="the sizes of lab for `nights`")
+    asked = parser.parse_args()
+    parts: dict[str, Callable[[Path], None]] = {"nights": lambda scratch: nights(scratch, asked.methods)}
+    parts |= {each.__name__: each for each in (reports, files, analytes, workbook)}
+    if unknown := set(asked.parts) - set(parts):
+        parser.error(f"there is no part {', '.join(sorted(unknown))}")
+    for name in asked.parts or parts:
+        print(name, flush=True)
+        with tempfile.TemporaryDirectory(prefix="labmu-speed-") as scratch:
+            parts[name](Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""Time a command in a process of its own, and watch the memory of all that it starts."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Took:
+    seconds: float
+    gib: float  # resident, summed over its processes, looked at ten times a second
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gib:.2f} GiB"
+
+
+def python(*words: object) -> Took:
+    with tempfile.TemporaryFile() as output:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, *map(str, words)], stdout=output, stderr=subprocess.STDOUT)
+        while True:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            with suppress(psutil.TimeoutExpired):
+                status = process.wait(0.1)
+                break
+        seconds = time.perf_counter() - began
+        if status:
+            output.seek(0)
+            sys.exit(f"{words} ended with status {status}:\n{output.read().decode(errors='replace')[-2000:]}")
+    return Took(seconds, peak / 2**30)
+
+
+def run(lab: Path, day: date, *options: str) -> Took:
+    return python("-m", "labmu", "run", lab, "--as-of", day, *options)
+
+
+def baselines(lab: Path) -> tuple[Took, Took]:
+    """The pandas script and the DuckDB floor."""
+    folder = Path(__file__).parent / "baselines"
+    return python(folder / "pandas_script.py", lab, lab / "pandas.csv"), python(folder / "duckdb_floor.py", lab)
+
+
+def tell(work: str, took: Took, against: Took | None = None, name: str = "", target: float | None = None) -> None:
+    ratio = f": {took.seconds / against.seconds:.2f} × {name}" if against else ""
+    met = against and target and took.seconds <= target * against.seconds
+    verdict = f" (target {target:g}: {'met' if met else 'MISSED'})" if target else ""
+    print(f"  {work}: {took}{ratio}{verdict}", flush=True)
+
+
+def megabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e6

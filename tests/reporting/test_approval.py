@@ -213,7 +213,7 @@ def test_reapproval_from_its_causes_to_its_end(lab):
     with lock.held(lab), database.connect(lab) as db:
         assert "Re-approval due: U has moved" in frame(db, "reporting/findings_to_mail")["title"]
     assert "Approved U" in text(current(lab).html)
-    assert current(lab).manifest.imprint.approved.declared[0].u_reported == 4.9
+    assert current(lab).imprint.approved.declared[0].u_reported == 4.9
 
     finding = next(row for row in evaluated.table("findings") if row["rule"] == "declared")
     deciding.acknowledge(lab, finding["finding_id"], "OP1", "Known since then")

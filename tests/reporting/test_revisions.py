@@ -78,7 +78,7 @@ def test_a_revision_is_logged_with_its_hashes_and_can_be_rendered_again(first_ni
     assert entry["sha256"] == {name: hashlib.sha256((report.folder / name).read_bytes()).hexdigest() for name in names}
     assert entry["files_logged"] == len(Log(lab.record / "files.jsonl")) > 0
     figures = content.unpack((report.folder / "figures.json.gz").read_bytes())
-    assert render_report(figures, report.manifest.imprint).encode() == report.html.read_bytes()
+    assert render_report(figures, report.imprint).encode() == report.html.read_bytes()
 
 
 def test_a_quiet_night_assembles_nothing(lab, monkeypatch):

@@ -59,7 +59,7 @@ def backfill(lab, as_of):
 
 
 def told(revision):
-    explanation = revision.manifest.imprint.since_approval
+    explanation = revision.imprint.since_approval
     assert explanation.fault is None
     return explanation
 

@@ -17,6 +17,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.mail_settings import MailSettings
 from labmu.lab.names import key, tidy
 from labmu.lab.profile_files import ProfileFile, own_profiles
+from labmu.lab.report_settings import ReportSettings
 from labmu.lab.route_checks import check_routes
 from labmu.lab.rules import LEGAL_CRITERIA, Name, Rules
 from labmu.lab.toml_files import Table, checked, parse
@@ -38,6 +39,7 @@ class LabSettings(Table):
     reading: Dialect = Dialect()
     aliases: Aliases = Aliases()
     mail: MailSettings | None = None
+    reports: ReportSettings = ReportSettings()
 
     @field_validator("timezone")
     @classmethod

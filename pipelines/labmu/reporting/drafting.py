@@ -15,12 +15,14 @@ from labmu.evaluation.moves.explain import explain
 from labmu.evaluation.moves.model import Explanation
 from labmu.evaluation.nightly import latest_as_of
 from labmu.lab.folder import Lab
+from labmu.lab.report_settings import ReportSettings
 from labmu.lab.settings import Settings
 from labmu.reporting import content
 from labmu.reporting.overview import tally
 from labmu.reporting.register import Register
 from labmu.reporting.revision import FIGURES, Imprint, Manifest, Revision, Superseded
-from labmu.reporting.standing import approved_u, verdicts
+from labmu.reporting.standing import approved_u, unknown_to, verdicts
+from labmu.reporting.waiting import may_wait
 from labmu.store.decided import snapshot
 from labmu.store.decisions import Verdict
 from labmu.store.queries import Database
@@ -44,6 +46,7 @@ class Drafter:
         self._fingerprints = Fingerprints(db, settings, method_key, self._lab_name)
         self._logged = snapshot(db)
         self._unissued: list[Draft] = []
+        self.held_back = False
 
     def backfill_days(self, start: date, end: date) -> list[date]:
         """The dates of the range's reports, its last day and the date of the current report."""
@@ -52,8 +55,10 @@ class Drafter:
         days = {day for day in issued_on if day <= end} | {last_day, max(issued_on, default=last_day)}
         return sorted(day for day in days if day >= start)
 
-    def draft(self, as_of: date, period: tuple[date, date] | None = None) -> Draft | None:
-        """None if the report in force says the same. `period` is that of a backfill."""
+    def draft(
+        self, as_of: date, period: tuple[date, date] | None = None, wanted: ReportSettings | None = None
+    ) -> Draft | None:
+        """None if the report in force says the same, or as much as is `wanted`. `period` is that of a backfill."""
         standing, inputs = self.in_force(as_of), self._fingerprints.on(as_of)
         kept = standing if standing and (self._pending(standing) or standing.html.is_file()) else None
         # A refusal has no date, so it is news for the current report only.
@@ -69,6 +74,9 @@ class Drafter:
         before = self._figures(standing) if standing else None
         but_refusals = before and past and content.digest(figures.model_copy(update={"refusals": before.refusals}))
         if kept and kept.manifest.digest == but_refusals:
+            return None
+        if kept and before and wanted and not period and may_wait(before, figures, wanted) and self._undisputed(kept):
+            self.held_back = True
             return None
         number, folder = self._register.next_folder(self._key, as_of, [each.number for each in self._pretended()])
         manifest = Manifest(
@@ -100,6 +108,12 @@ class Drafter:
     def in_force(self, day: date) -> Revision | None:
         by_then = [each for each in (*self._register.revisions(self._key), *self._pretended()) if each.as_of <= day]
         return max(by_then, key=lambda each: (each.as_of, each.number), default=None)
+
+    def _undisputed(self, revision: Revision) -> bool:
+        """Nobody waits for its successor, as after a rejection, an exclusion or an event."""
+        given = [verdict for _, verdict in verdicts(self._logged, self._key) if verdict.revision == revision.number]
+        rejected = any(verdict.action == "reject" for verdict in given)
+        return not (rejected or unknown_to(self._register, revision, self._logged))
 
     def _pretended(self) -> list[Revision]:
         return [Revision(each.manifest, self._lab.root / each.manifest.folder) for each in self._unissued]

@@ -6,6 +6,7 @@ from datetime import date
 from labmu import __version__
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
+from labmu.lab.report_settings import ReportSettings
 from labmu.lab.settings import Settings
 from labmu.reporting import content
 from labmu.reporting.drafting import Draft, Drafter
@@ -15,7 +16,7 @@ from labmu.reporting.pdf import NoPdfLibraryError
 from labmu.reporting.press import Issued, Press
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_report
-from labmu.reporting.revision import FIGURES, HTML, Revision
+from labmu.reporting.revision import FIGURES, HTML, IMPRINT, Revision
 from labmu.reporting.signing import catch_up
 from labmu.reporting.standing import unknown_to
 from labmu.reporting.workers import on_this_machine
@@ -35,8 +36,13 @@ def issue_reports(
     track: Track = silent,
     renderer: Renderer = on_this_machine,
 ) -> Issued:
-    """A report for each evaluated method whose figures differ from those of its report in force on that date."""
+    """A report for each evaluated method whose figures differ from those of its report in force on that date.
+
+    `[reports]` thins out the drafts of a whole lab's run. A method that is asked for by name gets its draft in full.
+    """
     issuer, memos = _Issuer(db, lab, settings, pdf, renderer), read_memos(lab)
+    if methods is not None:
+        issuer.wanted = ReportSettings()
     rows = db.execute("select method_key, as_of, stamp from evaluations where failure is null order by 1").fetchall()
     stamps = {
         key: f"{stamp} {__version__} {issuer.lab_name}" if evaluated_as_of == as_of else None
@@ -49,7 +55,9 @@ def issue_reports(
             if stamps[key] and memos.get(key) == issuer.memo(key, as_of, stamps[key]):
                 issuer.keep(issuer.register.in_force(key, as_of))
             else:
-                issuer.consider(issuer.drafter(key), as_of)
+                issuer.consider(drafter := issuer.drafter(key), as_of)
+                if drafter.held_back:  # it falls due even if nothing more changes
+                    stamps[key] = None
         issuer.then(key, lambda: issuer.add_signed_copies(key))
 
     issuer.work_through(track(list(stamps), "Writing reports"), prepare)
@@ -89,6 +97,7 @@ class _Issuer(Press):
         self._db, self._settings = db, settings
         self.lab_name = settings.lab.name or lab.root.name
         self._logged = snapshot(db)
+        self.wanted = settings.lab.reports
 
     def memo(self, key: str, as_of: date, stamp: str | None) -> Memo:
         standing = self.register.in_force(key, as_of)
@@ -98,7 +107,7 @@ class _Issuer(Press):
         return Drafter(self._db, self._lab, self._settings, self.register, key)
 
     def consider(self, drafter: Drafter, as_of: date, period: tuple[date, date] | None = None) -> None:
-        if draft := drafter.draft(as_of, period):
+        if draft := drafter.draft(as_of, period, self.wanted):
             self._publish(draft)
             drafter.pretend_issued(draft)
         elif drafter.is_unissued(as_of):
@@ -113,7 +122,8 @@ class _Issuer(Press):
         self.issued.unchanged += 1
         if unknown_to(self.register, revision, self._logged):  # they changed nothing, so it may be approved again
             self.then(revision.method_key, lambda: self.register.confirm(revision, len(self._logged)))
-        self.add_missing_pdf(revision)
+        if self.wanted.draft_pdfs:
+            self.add_missing_pdf(revision)
 
     def add_signed_copies(self, key: str) -> None:
         try:
@@ -123,5 +133,7 @@ class _Issuer(Press):
             self.do_without_pdfs(str(error))
 
     def _publish(self, draft: Draft) -> None:
-        files = {HTML: render_report(draft.figures, draft.manifest.imprint).encode()}
-        self.publish(draft.manifest, files | {FIGURES: content.pack(draft.figures)})
+        whole, abridged = draft.manifest.imprint, draft.manifest.imprint.abridged()
+        files = {HTML: render_report(draft.figures, whole).encode(), FIGURES: content.pack(draft.figures)}
+        files |= {IMPRINT: content.pack(whole)} if whole != abridged else {}
+        self.publish(draft.manifest.model_copy(update={"imprint": abridged}), files, self.wanted.draft_pdfs)

@@ -1,5 +1,7 @@
 """What is known of an issued report apart from its figures."""
 
+import gzip
+import hashlib
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -12,6 +14,7 @@ from labmu.reporting.overview import Tally
 from labmu.store.decisions import Declared, Verdict
 
 HTML, PDF, FIGURES, MANIFEST = "report.html", "report.pdf", "figures.json.gz", "revision.json"
+IMPRINT = "imprint.json.gz"  # only where the log holds an abridged one
 APPROVED_HTML, APPROVED_PDF = "approved.html", "approved.pdf"
 
 
@@ -77,6 +80,10 @@ class Imprint(BaseModel):
     supersedes_approved: list[Superseded] = []
     approved: ApprovedU | None = None
 
+    def abridged(self) -> "Imprint":
+        """Without what grows with the number of series: the log is read every night."""
+        return self.model_copy(update={"since_approval": None, "approved": None})
+
 
 class Pressing(BaseModel):
     """A routine result that is non-compliant or awaits confirmation."""
@@ -109,7 +116,7 @@ class Manifest(BaseModel):
     method: str
     as_of: date
     folder: str  # in the lab folder
-    imprint: Imprint
+    imprint: Imprint  # perhaps abridged; see `Revision.imprint`
     digest: str
     tally: Tally
     files_logged: int  # the length of record/files.jsonl: which input the report could know of
@@ -135,6 +142,15 @@ class Revision:
     @property
     def title(self) -> str:
         return f"{self.method}, results of {self.manifest.month.name}" if self.manifest.month else self.method
+
+    @property
+    def imprint(self) -> Imprint:
+        """The whole of it; only the abridged one if its file is lost or altered, of which `labmu verify` tells."""
+        path = self.folder / IMPRINT
+        packed = path.read_bytes() if IMPRINT in self.manifest.sha256 and path.is_file() else None
+        if packed is None or hashlib.sha256(packed).hexdigest() != self.manifest.sha256[IMPRINT]:
+            return self.manifest.imprint
+        return Imprint.model_validate_json(gzip.decompress(packed))
 
     @property
     def number(self) -> int:

@@ -17,7 +17,7 @@ from labmu.reporting import content
 from labmu.reporting.pdf import render_pdf
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_report
-from labmu.reporting.revision import APPROVED_HTML, APPROVED_PDF, FIGURES, Acknowledged, Revision, Signature
+from labmu.reporting.revision import APPROVED_HTML, APPROVED_PDF, FIGURES, IMPRINT, Acknowledged, Revision, Signature
 from labmu.reporting.standing import reservations, verdicts
 from labmu.store.decisions import Acknowledgement, Logged, Verdict
 
@@ -43,7 +43,7 @@ def signed_html(revision: Revision, figures: MethodFigures, approval: Logged, ea
         reservations=reservations(figures),
         acknowledged=_acknowledged(figures, earlier, zone),
     )
-    return render_report(figures, revision.manifest.imprint, signature).encode()
+    return render_report(figures, revision.imprint, signature).encode()
 
 
 def write_copies(lab: Lab, revision: Revision, approval: Logged, logged: Sequence[Logged], pdf: bool = True) -> None:
@@ -52,6 +52,8 @@ def write_copies(lab: Lab, revision: Revision, approval: Logged, logged: Sequenc
     register.place_logged(revision)
     if APPROVED_HTML not in register.hashes(revision):
         figures = content.unpack(register.read(revision, FIGURES))
+        if IMPRINT in revision.manifest.sha256:
+            register.read(revision, IMPRINT)  # raises rather than let the copy say less than its draft
         html = signed_html(revision, figures, approval, logged[: approval.number - 1])
         register.add_signed(revision, APPROVED_HTML, html)
     if pdf and APPROVED_PDF not in register.hashes(revision):

@@ -78,7 +78,7 @@ def recompute(
 
 def rendered(revision: Revision, figures: MethodFigures) -> bytes:
     """As a draft that says what it is, so that nobody takes it for the issued report."""
-    imprint = revision.manifest.imprint
+    imprint = revision.imprint
     reason = f"Recomputed from the record by labmu {__version__}; not the issued report. {imprint.reason}"
     return render_report(figures, imprint.model_copy(update={"reason": reason.strip()})).encode()
 

@@ -1,0 +1,32 @@
+"""Whether a changed draft may wait for a later night, in a lab that wants fewer of them."""
+
+from labmu.evaluation.figures import MethodFigures
+from labmu.lab.report_settings import ReportSettings
+from labmu.reporting.content import essence
+from labmu.reporting.wording import declared
+
+
+def may_wait(before: MethodFigures, after: MethodFigures, wanted: ReportSettings) -> bool:
+    """Never one for the same date: that corrects the draft in force."""
+    if wanted.new_draft == "any-change" or not 0 < (after.as_of - before.as_of).days < wanted.longest_wait_days:
+        return False
+    closely = wanted.new_draft == "reported-u"
+    return _gist(before, closely) == _gist(after, closely) and _findings(after, closely) <= _findings(before, closely)
+
+
+def _gist(figures: MethodFigures, with_u: bool) -> object:
+    series = [
+        (
+            (each.estimate.analyte, each.estimate.matrix_group, each.estimate.range),
+            (each.estimate.status, each.estimate.meets_target),
+            declared(each) if with_u and each.estimate.u_expanded is not None else None,
+        )
+        for each in figures.series
+    ]
+    told = figures.model_dump(include={"lab", "settings", "events", "exclusions", "refusals"})
+    return series, essence(told)
+
+
+def _findings(figures: MethodFigures, with_warnings: bool) -> set[str]:
+    severities = ("action", "warning") if with_warnings else ("action",)
+    return {each.finding_id for each in figures.findings if each.current and each.severity in severities}

@@ -6,12 +6,15 @@ import polars as pl
 
 from labmu.evaluation.bias_samples import SOURCE, BiasSamples
 from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.numbered import looked_up, totals
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import Steps, of
 from labmu.metrology.bias import root_mean_square, u_bias, uncertainty_of_mean
 from labmu.metrology.combining import scatter
 
 COLUMNS = ["bias_source", "n_bias", "rms_bias", "u_cref", "u_mean", "u_bias", "bias_scatter", "bias_sufficient"]
+_OF_A_CRM = ("step", "control_id", "date", "runs", "bias", "u_cref", "s_of_means")
+_FIGURES = ("n_bias", "rms_bias", "u_cref", "u_mean", "bias_scatter")
 _SINGLE = ("pt", "crm", "spike")  # of equal sources the first is named
 
 
@@ -27,7 +30,7 @@ def bias(evidence: Evidence, steps: Steps, samples: BiasSamples) -> Bias:
         *(of(evidence.subjects, name, "subject_id") for name in ("wanted_source", "bias_window", "bias_minimum")),
         last=changes("series_id", ahead=True),
     )
-    certified = steps.controls.filter("shows_bias")
+    certified = steps.controls.select(*_OF_A_CRM, "shows_bias").filter("shows_bias")
     sources = {
         "pt": _finish(rows, _sampled(rows, samples, "pt"), "pt"),
         "crm": _finish(rows, _certified(certified), "crm"),
@@ -47,7 +50,7 @@ def bias(evidence: Evidence, steps: Steps, samples: BiasSamples) -> Bias:
     return Bias(
         chosen=chosen,
         present=pl.concat(present).drop_nulls("u_bias"),
-        mixed=members.join(rows.filter("last"), on="step", how="semi"),
+        mixed=members.join(rows.select("step", "last").filter("last"), on="step", how="semi"),
     )
 
 
@@ -66,24 +69,23 @@ def _averaged(members: pl.DataFrame, *by: str) -> pl.DataFrame:
 
 
 def _sampled(rows: pl.DataFrame, samples: BiasSamples, source: str) -> pl.DataFrame:
+    """Many steps share a window, so each window is averaged once on each basis that is asked for."""
     steps = rows.select("step", "relative", window=f"{source}_window").drop_nulls("window")
-    members = steps.select("window", "relative").unique().join(samples.members, on="window")
-    return steps.join(_averaged(_in_basis(members), "window", "relative"), on=["window", "relative"])
+    steps = steps.with_columns(asked=changes("window", "relative").cum_sum())
+    members = steps.filter(changes("asked")).join(samples.members, on="window", maintain_order="left_right")
+    return steps.select("step").hstack(looked_up(_averaged(_in_basis(members), "asked"), steps["asked"]))
 
 
 def _certified(controls: pl.DataFrame) -> pl.DataFrame:
     runs, alone = pl.col("n_bias"), pl.col("controls") == 1
-    u_mean = pl.when(alone).then(uncertainty_of_mean(pl.col("s_of_means"), runs))
+    u_mean = pl.when(alone & (runs > 1)).then(uncertainty_of_mean(pl.col("s_of_means"), runs))
     freedom = pl.when(runs > pl.col("controls")).then(runs - pl.col("controls")).otherwise(runs)  # one run each: as PT
+    terms = controls.select("step", "u_cref", "s_of_means", n_bias="runs", controls=pl.lit(1))
+    rms = controls.group_by("step").agg(rms_bias=root_mean_square(pl.col("bias")))
+    sums = totals(terms, "step")
     return (
-        controls.group_by("step")
-        .agg(
-            pl.mean("u_cref"),
-            pl.first("s_of_means"),
-            n_bias=pl.sum("runs"),
-            controls=pl.len(),
-            rms_bias=root_mean_square(pl.col("bias")),
-        )
+        sums.hstack(looked_up(rms, sums["step"]))
+        .with_columns(pl.col("u_cref") / pl.col("controls"))
         .with_columns(u_mean=u_mean, bias_scatter=scatter(pl.coalesce(u_mean, "rms_bias"), freedom))
     )
 
@@ -92,7 +94,7 @@ def _mixed_members(rows: pl.DataFrame, certified: pl.DataFrame, samples: BiasSam
     wanted = ["step", "source", "date", "number", "bias", "u_cref"]
     windows = pl.concat([rows.select("step", "relative", window=f"{source}_window") for source in ("pt", "spike")])
     sampled = _in_basis(windows.join(samples.members, on="window")).rename({"version": "number"})
-    controls = certified.join(rows, on="step", how="semi").with_columns(
+    controls = certified.filter(pl.col("step").is_in(rows["step"].implode())).with_columns(
         source=pl.lit("crm", SOURCE), number=pl.col("control_id").cast(pl.UInt32)
     )
     return (
@@ -107,8 +109,8 @@ def _mixed_members(rows: pl.DataFrame, certified: pl.DataFrame, samples: BiasSam
 def _finish(rows: pl.DataFrame, figures: pl.DataFrame, source: str) -> pl.DataFrame:
     n_bias = pl.col("n_bias").fill_null(0)
     return (
-        rows.select("step", "bias_minimum")
-        .join(figures, on="step", how="left", maintain_order="left")
+        rows.select("bias_minimum")
+        .hstack(looked_up(figures.select("step", *_FIGURES), rows["step"]))
         .with_columns(
             bias_source=pl.when(n_bias > 0).then(pl.lit(source, SOURCE)),
             n_bias=n_bias,

@@ -123,7 +123,7 @@ def from_evidence(db: Database, evidence: Evidence) -> Evaluation:
     pairs = place_pairs(evidence)
     of_pairs = pair_windows(db, evidence, pairs)
     samples = bias_samples(db, evidence)
-    steps = line_up(db, evidence, runs, of_pairs, samples)
+    steps = line_up(evidence, runs, of_pairs, samples)
     u_rw, u_bias = precision(evidence, steps, of_pairs), bias(evidence, steps, samples)
     history = top_down = combine(evidence, steps.steps.hstack(u_rw).hstack(u_bias.chosen))
     if evidence.proposed:

@@ -18,7 +18,10 @@ FIT_FOR_USE = (pl.col("status") == "established") | (pl.col("status") == "re-eva
 
 def combine(evidence: Evidence, steps: pl.DataFrame) -> pl.DataFrame:
     """`steps` come with their precision and bias columns."""
-    steps = _carry(_carry(steps, "precision", precision.COLUMNS), "bias", bias.COLUMNS)
+    if evidence.restarts.is_empty():
+        steps = steps.with_columns(precision_carried=False, bias_carried=False)
+    else:
+        steps = _carry(_carry(steps, "precision", precision.COLUMNS), "bias", bias.COLUMNS)
     scatter = pl.sum_horizontal("precision_scatter", "bias_scatter", of(evidence.series, "set_scatter", "series_id"))
     steps = steps.with_columns(
         u_combined=quadrature(pl.col("u_rw"), pl.col("u_bias"), of(evidence.series, "u_set_other", "series_id")),
@@ -77,8 +80,9 @@ def _carry(steps: pl.DataFrame, part: str, columns: list[str]) -> pl.DataFrame:
     """After a restart, keep a part's sufficient value from the day before until the new evidence suffices."""
     step, sufficient = pl.col("step"), pl.col(f"{part}_sufficient")
     began = pl.when(changes("series_id", "restarted")).then(step).forward_fill()
-    has_sufficed = (pl.when(sufficient).then(step).forward_fill() >= began).fill_null(False)
-    before = pl.when(has_sufficed).then(step).forward_fill()
+    # As series, so that each is worked out once however often it is used.
+    has_sufficed = pl.lit(steps.select(pl.when(sufficient).then(step).forward_fill() >= began)[:, 0].fill_null(False))
+    before = pl.lit(steps.select(pl.when(has_sufficed).then(step).forward_fill()).to_series())
     same = [pl.col(name).gather(before) == pl.col(name) for name in ("series_id", "relative")]
     carried = (~has_sufficed & sufficient.gather(before) & pl.all_horizontal(same)).fill_null(False)
     steps = steps.with_columns(carried.alias(f"{part}_carried"), taken=pl.when(carried).then(before).otherwise(step))

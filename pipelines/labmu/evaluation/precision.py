@@ -3,6 +3,7 @@
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.numbered import looked_up, totals
 from labmu.evaluation.steps import Steps, of
 from labmu.metrology.combining import quadrature, scatter
 from labmu.metrology.precision import pooled_sd, sd_from_differences
@@ -26,8 +27,8 @@ def precision(evidence: Evidence, steps: Steps, pair_windows: pl.DataFrame) -> p
     enough = freedom >= of(evidence.subjects, "qc_minimum", "subject_id") - 1
     return (
         steps.steps.select("step", "subject_id", "series_id", "relative", "pair")
-        .join(_pooled(steps.controls), on="step", how="left", maintain_order="left")
-        .join(pair_windows.cast({"pair": pl.Int64}), on="pair", how="left", maintain_order="left")
+        .hstack(looked_up(_pooled(steps.controls), steps.steps["step"]))
+        .hstack(looked_up(pair_windows.drop("subject_id", "series_id"), steps.steps["pair"]))
         .with_columns(
             n_qc=pairs_or(pl.col("runs"), pairs).fill_null(0),
             freedom=pairs_or(freedom, pairs - 1).fill_null(0),
@@ -47,11 +48,12 @@ def precision(evidence: Evidence, steps: Steps, pair_windows: pl.DataFrame) -> p
 
 def _pooled(controls: pl.DataFrame) -> pl.DataFrame:
     weight = pl.col("runs") - 1
-    terms = controls.filter("pooled").select(
+    terms = controls.select(
         "step",
+        "pooled",
         "runs",
         freedom=weight,
         actual=weight * pl.col("s") ** 2,
         or_target=weight * pl.max_horizontal("s", "target_s") ** 2,
     )
-    return terms.group_by("step").sum()
+    return totals(terms.filter("pooled").drop("pooled"), "step")

@@ -6,6 +6,7 @@ from datetime import timedelta
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.numbered import id_and_day, looked_up
 from labmu.evaluation.stored import ROW
 from labmu.metrology import precision
 from labmu.store.queries import Database, frame
@@ -35,8 +36,17 @@ def group_runs(db: Database, evidence: Evidence) -> Runs:
     return Runs(rows, runs, with_sd(_daily_windows(db, rows, runs), evidence.controls))
 
 
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """By control, time, batch and source. Sorting by several columns is dear, so only rows that share a day are."""
+    days = rows.select(at=id_and_day("control_id")).with_row_index("was").sort("at").with_row_index("row")
+    tied = days.filter(~(changes("at") & changes("at", ahead=True)))
+    order = ["control_id", "date", "batch", *ROW]
+    untied = rows.select(order)[tied["was"]].with_columns(tied["was"]).sort(order)
+    return rows[days["was"].scatter(tied["row"], untied["was"])]
+
+
 def _numbered(usable: pl.DataFrame) -> pl.DataFrame:
-    rows = usable.sort("control_id", "date", "batch", *ROW).with_row_index("row")
+    rows = _in_order(usable).with_row_index("row")
     rows = rows.with_columns(chart=changes(*_CHART).cum_sum().cast(pl.Int64))
     shared = rows.filter(pl.col("batch").is_not_null() & pl.struct("chart", "batch").is_duplicated())
     starts = changes("chart", "batch") | (pl.col("day").diff() >= _NAME_REUSED_AFTER)
@@ -56,6 +66,8 @@ def _summed(rows: pl.DataFrame) -> pl.DataFrame:
     single = rows.filter(alone).select(
         "chart", "run", *same, "date", n=pl.lit(1, pl.UInt32), mean="value", ss_within=0.0
     )
+    if single.height == rows.height:
+        return single
     replicated = (
         rows.filter(~alone)
         .group_by("chart", "run")
@@ -66,21 +78,40 @@ def _summed(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _rolling(db: Database, runs: pl.DataFrame) -> pl.DataFrame:
-    sums = runs.select("chart", "run", "n", "mean", "ss_within", earlier=pl.col("qc_window") - 1)
-    return frame(db, "evaluation/run_windows", runs=sums)
+    """The sums of the window that ends with each run, in the order of the runs."""
+    place, earlier, count = pl.col("place"), pl.col("earlier"), pl.col("runs")
+    in_chart = place - pl.when(changes("chart")).then(place).forward_fill()
+    runs = runs.with_row_index("place").with_columns(earlier=pl.min_horizontal(in_chart, pl.col("qc_window") - 1))
+    means = frame(db, "evaluation/run_windows", runs=runs.select(place, earlier, "mean")).sort("place").drop("place")
+    windows = runs.select("chart", first_run=pl.col("run").gather(place - earlier), runs=earlier + 1).hstack(means)
+    of_single_results = {
+        "n_values": count.cast(pl.Float64),
+        "sizes_squared": count.cast(pl.Float64),
+        "ss_within": pl.lit(0.0),
+        "ss_between": pl.col("variance_of_means") * (count - 1),
+    }
+    replicated = runs.filter(pl.col("n") > 1)["chart"]
+    if replicated.is_empty():
+        return windows.with_columns(**of_single_results)
+    # These sums cost three times as much, so only the charts that need them get them.
+    runs = runs.select(place, earlier, "chart", "n", "mean", "ss_within", window_mean=means["mean"])
+    sums = frame(db, "evaluation/replicate_windows", runs=runs.filter(pl.col("chart").is_in(replicated.implode())))
+    return windows.hstack(looked_up(sums, runs["place"])).with_columns(
+        pl.col(name).fill_null(otherwise) for name, otherwise in of_single_results.items()
+    )
 
 
 def _daily_windows(db: Database, rows: pl.DataFrame, runs: pl.DataFrame) -> pl.DataFrame:
     days = (
         rows.select(
             *("subject_id", *_CHART, "chart", "row", "date", "day"),
-            run=pl.col("run").cum_max(),
+            newest_run=(pl.col("run") == pl.col("row")).cum_sum() - 1,
             unfinished=pl.col("last_row").cum_max() > pl.col("row"),
         )
         .filter(changes("chart", "day", ahead=True))
         .with_row_index("window")
     )
-    windows = days.join(_rolling(db, runs).drop("chart"), on="run", maintain_order="left")
+    windows = days.hstack(_rolling(db, runs).drop("chart")[days["newest_run"]])
     unfinished = windows.filter("unfinished")
     if unfinished.is_empty():
         return windows
@@ -93,10 +124,10 @@ def _cut_short(db: Database, rows: pl.DataFrame, windows: pl.DataFrame) -> pl.Da
         windows.select(chart=pl.col("window").cast(pl.Int64), first_run="first_run", upto="row")
         .with_columns(row=pl.int_ranges("first_run", pl.col("upto") + 1, dtype=pl.UInt32))
         .explode("row")
-        .join(rows.drop("chart"), on="row")
+        .join(rows.drop("chart"), on="row", maintain_order="left")
         .filter(pl.col("run") >= pl.col("first_run"))
     )
-    latest = _rolling(db, _summed(so_far)).sort("chart", "run").filter(changes("chart", ahead=True))
+    latest = _rolling(db, _summed(so_far)).filter(changes("chart", ahead=True))
     return latest.with_columns(window=pl.col("chart").cast(pl.UInt32)).drop("chart")
 
 

@@ -6,10 +6,10 @@ import polars as pl
 
 from labmu.evaluation.bias_samples import BiasSamples
 from labmu.evaluation.evidence import Evidence, with_restart
+from labmu.evaluation.numbered import group_maximum, id_and_day, looked_up, totals
 from labmu.evaluation.runs import Runs, changes
 from labmu.evaluation.series import with_series
 from labmu.metrology.combining import percent
-from labmu.store.queries import Database, frame
 
 _STATE = ["restarted", "relative", "control_state", "pair", "pt_window", "spike_window"]
 
@@ -42,44 +42,62 @@ def absolute_from(evidence: Evidence) -> pl.DataFrame:
     return evidence.subjects.select("subject_id").join(first, on="subject_id", how="left").sort("subject_id")
 
 
-def line_up(db: Database, evidence: Evidence, runs: Runs, pairs: pl.DataFrame, bias: BiasSamples) -> Steps:
+def line_up(evidence: Evidence, runs: Runs, pairs: pl.DataFrame, bias: BiasSamples) -> Steps:
     zero = absolute_from(evidence)
-    dated = [runs.windows, pairs, bias.windows, zero, evidence.restarts.rename({"restarted": "day"})]
-    days = pl.concat([each.select("subject_id", "day") for each in dated]).filter(pl.col("day") <= evidence.as_of)
-    days = with_restart(days.unique(), evidence.restarts)
-    controls = _control_windows(db, evidence, runs, days)
+    restarts = evidence.restarts.rename({"restarted": "day"})
+    days = _days(evidence, [runs.windows, pairs, bias.windows, zero, restarts])
     relative = of(evidence.series, "set_relative", "series_id").fill_null(
         (pl.col("day") < of(zero, "day", "subject_id")).fill_null(True)
     )
-    controls = _in_basis(controls.with_columns(relative=relative), evidence)
+    slots = _slots(evidence, days).with_columns(relative=relative)
+    controls = _control_windows(evidence, runs, days)
+    slot = pl.lit(slots.select(id_and_day("series_id")).to_series()).search_sorted(id_and_day("series_id"))
+    controls = controls.with_columns(relative=relative, slot=pl.when(pl.col("series_id").is_not_null()).then(slot))
+    # Controls that fit no range are held against those of their subject that fit none either.
+    controls = _in_basis(controls.drop("n"), peers=controls["slot"].fill_null(controls["n"] + slots.height))
     # Counted from 1, or the arrival of window 0 would leave the sum as it was.
-    state = controls.group_by("series_id", "day").agg(control_state=(pl.col("window").cast(pl.Int64) + 1).sum())
-    steps = (
-        days.join(evidence.series.select("subject_id", "series_id"), on="subject_id")
-        .join(state, on=["series_id", "day"], how="left")
-        .with_columns(relative=relative)
-        .sort("series_id", "day")
-    )
-    steps = _latest(steps, pairs, "pair", "pair")
+    state = controls.select("slot", control_state=pl.col("window").cast(pl.Int64) + 1).drop_nulls()
+    steps = _latest(slots.hstack(looked_up(totals(state, "slot"), slots["slot"])), pairs, "pair", "pair")
     for source in ("pt", "spike"):
         steps = _latest(steps, bias.windows.filter(source=source), "window", f"{source}_window")
     steps = _where_changed(steps, evidence).with_row_index("step")
-    last_day = days.group_by("subject_id").agg(pl.max("day"))
+    step = looked_up(steps.select("slot", "step").drop_nulls(), controls["slot"])
     return Steps(
-        steps=steps,
-        controls=controls.join(steps.select("series_id", "day", "step"), on=["series_id", "day"]),
-        present=controls.join(last_day, on=["subject_id", "day"], how="semi").sort("control_id"),
+        steps=steps.drop("slot"),
+        controls=controls.drop("slot", "last").hstack(step).drop_nulls("step"),
+        present=controls.filter("last").drop("slot", "last"),
     )
 
 
-def _control_windows(db: Database, evidence: Evidence, runs: Runs, days: pl.DataFrame) -> pl.DataFrame:
+def _days(evidence: Evidence, dated: list[pl.DataFrame]) -> pl.DataFrame:
+    """One row per subject and day that occurs in `dated`, in the order of `at`."""
+    days = pl.concat([each.select("subject_id", "day") for each in dated]).filter(pl.col("day") <= evidence.as_of)
+    days = days.with_columns(at=id_and_day("subject_id")).sort("at").filter(changes("at"))
+    return with_restart(days, evidence.restarts)
+
+
+def _slots(evidence: Evidence, days: pl.DataFrame) -> pl.DataFrame:
+    """One row per series and day of its subject, in order and numbered `slot`. Some of them become steps."""
+    first, end = (pl.lit(days["subject_id"]).search_sorted(pl.col("subject_id"), side) for side in ("left", "right"))
+    slots = evidence.series.select("series_id", n=pl.int_ranges(first, end, dtype=pl.UInt32)).explode("n").drop_nulls()
+    return days.drop("at")[slots["n"]].with_columns(slots["series_id"]).with_row_index("slot")
+
+
+def _in_force(windows: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
+    """Each window on the days of its subject from its own until the control's next window, or a restart."""
+    following = pl.when(changes("subject_id", "restarted", ahead=True)).then(pl.int_range(1, pl.len() + 1))
+    days = days.with_columns(restart=following.backward_fill(), last=changes("subject_id", ahead=True))
+    begins = windows.select(
+        "window", "control_id", "restarted", n=pl.lit(days["at"]).search_sorted(id_and_day("subject_id"))
+    )
+    ends = pl.when(changes("control_id", "restarted", ahead=True)).then(of(days, "restart", "n"))
+    spans = pl.int_ranges("n", ends.otherwise(pl.col("n").shift(-1)), dtype=pl.UInt32)
+    return begins.select("window", spans).explode("n").with_columns(of(days, "day", "n"), of(days, "last", "n"))
+
+
+def _control_windows(evidence: Evidence, runs: Runs, days: pl.DataFrame) -> pl.DataFrame:
     windows = runs.windows
-    in_force = frame(
-        db,
-        "evaluation/control_days",
-        days=days,
-        windows=windows.select("window", "subject_id", "control_id", "restarted", "day"),
-    )
+    in_force = _in_force(windows, days)
     taken = ["subject_id", "control_id", "date", "first_run", "runs", "mean", "sd", "sd_of_means"]
     stated = ["reference_value", "u_reference", "target_sd", "target_sd_pct"]
     controls = in_force.with_columns(of(windows, name, "window") for name in taken).with_columns(
@@ -88,18 +106,19 @@ def _control_windows(db: Database, evidence: Evidence, runs: Runs, days: pl.Data
     return with_series(controls, evidence.series, pl.coalesce("reference_value", "mean"))
 
 
-def _in_basis(controls: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
-    """Each control's figures in percent or in the unit, and whether they count."""
+def _in_basis(controls: pl.DataFrame, peers: pl.Series) -> pl.DataFrame:
+    """Each control's figures in percent or in the unit, and whether they count. A control retires among its `peers`."""
     mean, reference, relative = pl.col("mean"), pl.col("reference_value"), pl.col("relative")
 
     def in_basis(amount: pl.Expr, of_level: pl.Expr) -> pl.Expr:
         return pl.when(relative).then(percent(amount, of_level)).otherwise(amount)
 
-    measured = pl.col("date").dt.date()
-    newest = measured.max().over("series_id", "day")
+    measured = controls["date"].dt.date()
+    newest = pl.lit(group_maximum(measured, peers))
+    long_after = pl.when(newest - measured > pl.duration(days=364)).then(newest)  # spares the rest the calendar
     target = pl.coalesce("target_sd", pl.col("target_sd_pct") / 100 * mean.abs())
     controls = controls.with_columns(
-        retired=(newest - measured > pl.duration(days=364)) & (measured < newest.dt.offset_by("-1y")),
+        retired=(long_after.dt.offset_by("-1y") > measured).fill_null(False),
         s=in_basis(pl.col("sd"), mean),
         s_of_means=in_basis(pl.col("sd_of_means"), mean),
         target_s=in_basis(target, mean),
@@ -116,6 +135,8 @@ def _in_basis(controls: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
 
 def _latest(steps: pl.DataFrame, windows: pl.DataFrame, number: str, name: str) -> pl.DataFrame:
     """Add, as `name`, the number of the series' newest window since its last restart."""
+    if windows.is_empty():
+        return steps.with_columns(pl.lit(None, pl.Int64).alias(name))
     numbered = windows.select("series_id", "restarted", "day", pl.col(number).alias(name))
     filled = pl.when(pl.col(name).is_not_null() | changes("series_id", "restarted")).then(
         pl.col(name).cast(pl.Int64).fill_null(-1)
@@ -132,10 +153,11 @@ def _where_changed(steps: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
     has_evidence = pl.any_horizontal(pl.col(_STATE[2:]).is_not_null())
     begun = pl.when(has_evidence).then("series_id").forward_fill() == pl.col("series_id")
     steps = steps.filter(begun).filter(changes("series_id", *_STATE))
-    unseen = changes("subject_id") & ~pl.col("subject_id").is_in(steps["subject_id"].unique().implode())
+    seen = steps.select("subject_id", "series_id").filter(changes("series_id"))
+    unseen = changes("subject_id") & ~pl.col("subject_id").is_in(seen["subject_id"].implode())
     empty = (
         evidence.series.filter(unseen | of(evidence.subjects, "routed", "subject_id"))
-        .join(steps, on="series_id", how="anti")
+        .join(seen, on="series_id", how="anti")
         .select(
             "subject_id",
             "series_id",
@@ -143,4 +165,6 @@ def _where_changed(steps: pl.DataFrame, evidence: Evidence) -> pl.DataFrame:
             relative=pl.col("set_relative").fill_null(True),
         )
     )
+    if empty.is_empty():
+        return steps
     return pl.concat([steps, with_restart(empty, evidence.restarts)], how="diagonal").sort("series_id", "day")

@@ -1,0 +1,35 @@
+"""Joins and sums by numbers that count from 0. They need no hashing, and so cost a fraction of the general kind."""
+
+import numpy as np
+import polars as pl
+
+
+def id_and_day(number: str) -> pl.Expr:
+    """One integer that sorts as the column `number` and then `day` do."""
+    return pl.col(number).cast(pl.Int64) * 2**32 + pl.col("day").cast(pl.Int64)
+
+
+def looked_up(table: pl.DataFrame, numbers: pl.Series) -> pl.DataFrame:
+    """For each of `numbers`, the other columns of the one row that has it in the column of that name, or nulls."""
+    own, others = table[numbers.name], table.drop(numbers.name)
+    if table.is_empty():
+        return others.clear(len(numbers))
+    size = 1 + max(int(each.drop_nulls().to_numpy().max(initial=0)) for each in (own, numbers))
+    places = pl.repeat(None, size, dtype=pl.UInt32, eager=True).scatter(own, pl.int_range(len(own), eager=True))
+    return others[places.gather(numbers)]
+
+
+def totals(terms: pl.DataFrame, number: str) -> pl.DataFrame:
+    """As `terms.group_by(number).sum()`, in the order of `number`, which has no nulls."""
+    numbers = terms[number].to_numpy().astype(np.intp)
+    seen = np.flatnonzero(np.bincount(numbers))
+    sums = {each.name: np.bincount(numbers, each.fill_null(0).to_numpy())[seen] for each in terms.drop(number)}
+    return pl.DataFrame({number: seen, **sums}).cast(terms.schema)
+
+
+def group_maximum(values: pl.Series, numbers: pl.Series) -> pl.Series:
+    """As `values.max().over(numbers)`, for whole numbers or dates. Neither has nulls."""
+    whole, groups = values.to_physical().to_numpy(), numbers.to_numpy().astype(np.intp)
+    largest = np.full(groups.max(initial=0) + 1, whole.min(initial=0))
+    np.maximum.at(largest, groups, whole)
+    return pl.Series(largest[groups]).cast(values.dtype)

@@ -1,6 +1,19 @@
--- One row: the version in force at $path, and the file of which this content is a mere copy.
+-- One row per version from $first on: the one in force at its path before it, and the file that first said what it says.
+-- That is the file itself, unless it is a mere copy of another.
+with traced as (
+    select
+        file_id,
+        max(case when not refused_whole then file_id end) over (
+            partition by kind, source_file order by file_id rows between unbounded preceding and 1 preceding
+        ) as earlier_id,
+        min(file_id) over (partition by kind, source_file) as first_at_path,
+        min(file_id) over (partition by kind, sha256) as first_with_content
+    from file_versions
+)
+
 select
-    max(file_id) filter (where source_file = $path and not refused_whole) as earlier_id,
-    case when not bool_or(source_file = $path) then min(file_id) end as original_id
-from file_versions
-where kind = $kind and (source_file = $path or sha256 = $sha256)
+    file_id,
+    earlier_id,
+    case when first_at_path = file_id then first_with_content else file_id end as since_file
+from traced
+where file_id >= $first

@@ -3,22 +3,26 @@
 import os
 import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
 
+from labmu.intake.ahead import ahead
 from labmu.intake.formats.limits import size_fault
+from labmu.intake.grid import UnreadableError
 from labmu.intake.strays import is_stray
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.folder import Lab
-from labmu.store import record, sightings, tables
+from labmu.lab.progress import Track, silent
+from labmu.store import archive, sightings, tables
 from labmu.store.database import transaction
 from labmu.store.queries import Database, query
 from labmu.store.record import Version
 from labmu.store.results import SAME_TIME
 
+_THREADS = 3  # two cores' worth, and one that waits for the disk
 _NEXT_RUN = "It will be read on the next run"
 
 
@@ -33,13 +37,30 @@ class Scan:
     faults: dict[str, str] = field(default_factory=dict)  # path -> reason
 
 
-def scan(db: Database, lab: Lab, kind: Kind) -> Scan:
+OnChange = Callable[[Version, bytes], None]
+_Found = os.DirEntry[str]
+
+
+def scan(db: Database, lab: Lab, kind: Kind, on_change: OnChange | None = None, track: Track = silent) -> Scan:
+    """`on_change` is given each new version with its content, in another thread."""
     known = {path: rest for path, *rest in db.execute(query("store/known_files"), {"kind": kind.name}).fetchall()}
-    found = Scan(kind.name)
-    for folder in _entries(lab, lab.inbox, Scan(None)):
+    found, unsure = Scan(kind.name), []
+    for folder in _entries(lab.inbox, lab.relative(lab.inbox), Scan(None)):
         if _kind_of(folder) == kind.name:
-            for path in _files(lab, folder, found):
-                _look(lab, path, kind, found, *known.get(lab.relative(path), (None, None)))
+            for path, name in _files(folder, f"{lab.relative(lab.inbox)}/{folder.name}", found):
+                sha256, signature = known.get(name, (None, None))
+                if signature and _is_signed(path, signature):
+                    found.unchanged += 1
+                    found.present[name] = signature, sha256
+                else:
+                    unsure.append((Path(path), name, sha256))
+    if unsure:
+        with ahead(lambda file: _look(lab, kind, *file, on_change), unsure, _THREADS, 8 * _THREADS) as looks:
+            for _, look in zip(track(unsure, f"Reading {kind.name}"), looks, strict=True):
+                found.changed += look.changed
+                found.unchanged += look.unchanged
+                found.present |= look.present
+                found.faults |= look.faults
     return found
 
 
@@ -48,10 +69,10 @@ def scan_outside(lab: Lab) -> Scan:
     found = Scan(None)
     folders = ", ".join(f"inbox/{name}" for name in KINDS)
     reason = f"the file is in none of the folders that are read. Move it to one of: {folders}"
-    for entry in _entries(lab, lab.inbox, found):
+    for entry in _entries(lab.inbox, lab.relative(lab.inbox), found):
         if _kind_of(entry) is None:
-            for path in _files(lab, entry, found):
-                found.faults[_shown(lab, path)] = reason
+            for _, name in _files(entry, f"{lab.relative(lab.inbox)}/{entry.name}", found):
+                found.faults[_shown(name)] = reason
     return found
 
 
@@ -78,35 +99,49 @@ def remember(db: Database, lab: Lab, found: Scan) -> None:
         sightings.enter(lab, found.kind, after)
 
 
-def _look(lab: Lab, path: Path, kind: Kind, found: Scan, sha256: str | None, signature: str | None) -> None:
-    name = _shown(lab, path)
-    found.present[name] = None
-    if name != lab.relative(path):
-        found.faults[name] = "the file's name is not valid text on this system. Rename the file"
-        return
+def _look(lab: Lab, kind: Kind, path: Path, name: str, known: str | None, on_change: OnChange | None) -> Scan:
+    """A scan of one file. `known` is the hash of its last version on record."""
+    found, now = Scan(kind.name, present={_shown(name): None}), time.time()
     try:
-        now, status = time.time(), path.stat()
-        if not stat.S_ISREG(status.st_mode):
-            found.faults[name] = "this is not an ordinary file"
-            return
-        if fault := size_fault(status.st_size):
-            found.faults[name] = fault
-            return
-        content = None if _signature(status) == signature else path.read_bytes()
-        if content is not None and (_signature(path.stat()) != _signature(status) or len(content) != status.st_size):
-            found.faults[name] = f"the file changed while it was being read. {_NEXT_RUN}"
-            return
-    except OSError as error:
-        found.faults[name] = f"the file cannot be opened: {error.strerror}. {_NEXT_RUN}"
-        return
-    if sha256 and (content is None or record.digest(content) == sha256):
-        found.unchanged += 1
+        content, status = _content(path, name)
+    except UnreadableError as error:
+        found.faults[_shown(name)] = str(error)
+        return found
+    if (sha256 := archive.digest(content)) == known:
+        found.unchanged = 1
     else:
-        sha256 = record.archive(lab, content or b"")
+        archive.keep(lab, content, sha256, known)
         found.changed.append(Version(name, kind.name, sha256, min(status.st_mtime, now)))
+        if on_change:
+            on_change(found.changed[0], content)
     # A file saved just now can be saved again without its times moving, so its signature proves nothing yet.
     if now - status.st_mtime > SAME_TIME:
         found.present[name] = (_signature(status), sha256)
+    return found
+
+
+def _content(path: Path, name: str) -> tuple[bytes, os.stat_result]:
+    if name != _shown(name):
+        raise UnreadableError("the file's name is not valid text on this system. Rename the file")
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise UnreadableError("this is not an ordinary file")
+        if fault := size_fault(status.st_size):
+            raise UnreadableError(fault)
+        content = path.read_bytes()
+        if _signature(path.stat()) != _signature(status) or len(content) != status.st_size:
+            raise UnreadableError(f"the file changed while it was being read. {_NEXT_RUN}")
+    except OSError as error:
+        raise UnreadableError(f"the file cannot be opened: {error.strerror}. {_NEXT_RUN}") from None
+    return content, status
+
+
+def _is_signed(path: _Found, signature: str) -> bool:
+    try:
+        return _signature(os.stat(path)) == signature  # noqa: PTH116 (making a Path takes longer than the call)
+    except OSError:
+        return False
 
 
 def _signature(status: os.stat_result) -> str:
@@ -114,28 +149,36 @@ def _signature(status: os.stat_result) -> str:
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
-def _kind_of(entry: Path) -> str | None:
-    return entry.name.lower() if entry.name.lower() in KINDS and os.path.isdir(entry) else None  # noqa: PTH112
+def _kind_of(entry: _Found) -> str | None:
+    return entry.name.lower() if entry.name.lower() in KINDS and _is_folder(entry) else None
 
 
-def _files(lab: Lab, path: Path, found: Scan, above: tuple[Path, ...] = ()) -> Iterator[Path]:
-    """the files at or below `path`. Links to folders are followed, but not in circles."""
-    if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises where it may not look)
-        yield path
-    elif (real := path.resolve()) not in above:
-        for entry in _entries(lab, path, found):
-            yield from _files(lab, entry, found, (*above, real))
-
-
-def _entries(lab: Lab, folder: Path, found: Scan) -> list[Path]:
+def _is_folder(entry: _Found) -> bool:
     try:
-        return sorted(entry for entry in folder.iterdir() if not is_stray(entry.relative_to(lab.inbox)))
+        return entry.is_dir()
+    except OSError:
+        return False
+
+
+def _files(entry: _Found, name: str, found: Scan, above: tuple[Path, ...] = ()) -> Iterator[tuple[_Found, str]]:
+    """The files at or below `entry`, with their paths in the lab. Links to folders are followed, but not in circles."""
+    if not _is_folder(entry):
+        yield entry, name
+    elif (real := Path(entry).resolve()) not in above:
+        for below in _entries(Path(entry), name, found):
+            yield from _files(below, f"{name}/{below.name}", found, (*above, real))
+
+
+def _entries(folder: Path, name: str, found: Scan) -> list[_Found]:
+    try:
+        with os.scandir(folder) as listing:
+            return sorted((entry for entry in listing if not is_stray(entry)), key=lambda entry: entry.name)
     except FileNotFoundError:
         return []
     except OSError as error:
-        found.faults[_shown(lab, folder)] = f"the folder cannot be opened: {error.strerror}. {_NEXT_RUN}"
+        found.faults[_shown(name)] = f"the folder cannot be opened: {error.strerror}. {_NEXT_RUN}"
         return []
 
 
-def _shown(lab: Lab, path: Path) -> str:
-    return lab.relative(path).encode(errors="replace").decode()
+def _shown(name: str) -> str:
+    return name.encode(errors="replace").decode()

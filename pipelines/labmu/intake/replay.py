@@ -1,19 +1,18 @@
 """Turn entries of the record into rows. A new file and a lost database take this same way."""
 
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 
 import polars as pl
 
-from labmu.intake.reading import Reading, read, reading_stamp
-from labmu.intake.units import parse_unit
+from labmu.intake.parcels import Entered, latest_day, parcels, storable
+from labmu.intake.reading import read, reading_stamp
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
-from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
-from labmu.store import record, results, sightings, tables
+from labmu.store import meeting, record, results, sightings, tables
 from labmu.store.database import transaction
 from labmu.store.log import Entry
 from labmu.store.queries import Database, query
@@ -32,11 +31,9 @@ def catch_up(db: Database, lab: Lab, settings: Settings, until: int | None = Non
         _forget(db)  # reading one file differently can change what every later one repeats or corrects
         done = 0
     due = [(entry, version) for entry in entries[done:] if (version := Version.of(entry))]
-    for entry, version in track(due, "Reading the archive") if due else ():
-        if version.kind not in KINDS:
-            raise LabError(f"{version.path} was stored by a newer release of labmu. Update labmu.")
-        content = record.archived(lab, version.sha256, version.path)
-        apply(db, entry, version, read(content, version.path, KINDS[version.kind], settings), settings)
+    if due:
+        for parcel in parcels(_read(lab, settings, due, track), lambda file: file.reading.rows_read):
+            apply(db, parcel, settings)
     sightings.restore(db, entries)
 
 
@@ -46,54 +43,79 @@ def is_caught_up(db: Database, lab: Lab) -> bool:
     return db.execute("select arg_max(entry_hash, file_id) from file_versions").fetchall() == [(last and last.hash,)]
 
 
-def apply(db: Database, entry: Entry, version: Version, reading: Reading, settings: Settings) -> None:
-    """Store one version in one transaction. Its file_id is the number of its entry."""
-    file_id, stamp = entry.number, reading_stamp(version.path, settings)
+def apply(db: Database, files: Sequence[Entered], settings: Settings) -> None:
+    """Store consecutive versions in one transaction, with the result of storing them one by one."""
     with transaction(db):
-        lookup = {"path": version.path, "sha256": version.sha256, "kind": version.kind}
-        [(earlier_id, original_id)] = db.execute(query("store/forerunners"), lookup).fetchall()
-        described = [file_id, entry.hash, entry.time.replace(tzinfo=None), version.kind, version.path, version.sha256]
-        accepted = sum(map(len, reading.tables.values()))
-        counted = [reading.rows_read, accepted, reading.skipped, reading.refused_whole, list(reading.notes)]
-        values = [*described, version.saved, latest_day(reading), stamp, *counted]
-        db.execute(f"insert into file_versions values ({', '.join('?' * len(values))})", values)
-        tables.insert(db, "refused_rows", reading.refusals.with_columns(file_id=file_id))
-        if reading.refused_whole:
-            return
-        fed = (
-            db.execute("select distinct kind from file_spans where file_id = ?", [earlier_id]).fetchall()
-            if earlier_id
-            else []
-        )
-        for name in sorted({*reading.tables, *(name for (name,) in fed)}):
-            kind = KINDS[name]
-            rows = _storable(kind, reading.tables.get(name), file_id, since_file=original_id or file_id)
-            if earlier_id:
-                results.replace(db, kind, earlier_id, file_id, rows)
+        _describe(db, files, settings)
+        traced = db.execute(query("store/forerunners"), {"first": files[0].entry.number}).fetchall()
+        usable = {file.entry.number: file.reading.tables for file in files if not file.reading.refused_whole}
+        earlier = {file_id: earlier_id for file_id, earlier_id, _ in traced if earlier_id and file_id in usable}
+        since = {file_id: since_file for file_id, _, since_file in traced}
+        names = {name for read_tables in usable.values() for name in read_tables}
+        if earlier:  # a version also takes the place of rows of a kind that it no longer has
+            fed = f"select distinct kind from file_spans where {tables.of_files(earlier.values())}"
+            names.update(name for (name,) in db.execute(fed).fetchall())
+        for name in sorted(names):
+            parts = [(file_id, since[file_id], each[name]) for file_id, each in usable.items() if name in each]
+            _store(db, KINDS[name], storable(KINDS[name], parts), earlier)
+
+
+def _store(db: Database, kind: Kind, rows: pl.DataFrame, earlier: Mapping[int, int]) -> None:
+    """Files that are new and meet no earlier row go in together. The others are judged, each in its turn."""
+    spans = tables.spans_of(kind, rows)
+    new = sorted(set(spans["file_id"]) - earlier.keys())
+    apart = set(new) - meeting.files_that_meet(db, kind, rows, spans, new) if new else set()
+    for together, run in groupby(sorted({*new, *earlier}), apart.__contains__):
+        file_ids = list(run)
+        if together:
+            own_spans = spans.filter(pl.col("file_id").is_between(file_ids[0], file_ids[-1]))
+            results.add_apart(db, kind, _rows_of(rows, file_ids[0], file_ids[-1]), own_spans)
+            continue
+        for file_id in file_ids:
+            if file_id in earlier:
+                results.replace(db, kind, earlier[file_id], file_id, _rows_of(rows, file_id, file_id))
             else:
-                results.add(db, kind, rows)
+                results.add(db, kind, _rows_of(rows, file_id, file_id))
 
 
-def latest_day(reading: Reading) -> date:
-    dated = [rows for rows in reading.tables.values() if "date" in rows.columns and len(rows)]
-    return max((rows.select(pl.col("date").max().dt.date()).item() for rows in dated), default=date.min)
+def _rows_of(rows: pl.DataFrame, first_id: int, last_id: int) -> pl.DataFrame:
+    start, end = rows["file_id"].search_sorted(pl.Series([first_id, last_id + 1]), side="left")
+    return rows.slice(start, end - start)
 
 
-def _storable(kind: Kind, rows: pl.DataFrame | None, file_id: int, since_file: int) -> pl.DataFrame:
-    rows = pl.DataFrame(schema=row_schema(kind)) if rows is None else rows
-    spelled = pl.col("unit") if "unit" in kind.names else pl.lit("")
-    units = {text: parse_unit(text) for text in rows["unit"].drop_nulls().unique()} if "unit" in kind.names else {}
-    keys = {text: f"{unit.dimension}|{unit.basis}" for text, unit in units.items()}
-    scales = {text: unit.scale for text, unit in units.items()}
-    return rows.with_columns(
-        unit_key=spelled.replace_strict(keys, default=None, return_dtype=pl.String),
-        unit_scale=spelled.replace_strict(scales, default=1.0, return_dtype=pl.Float64),
-        file_id=pl.lit(file_id, pl.Int64),
-        ordinal=pl.int_range(1, pl.len() + 1),
-        since_file=pl.lit(since_file, pl.Int64),
-        occurrence=pl.lit(1, pl.Int64),
-        live=True,
-    )
+def _read(lab: Lab, settings: Settings, due: Sequence[tuple[Entry, Version]], track: Track) -> Iterator[Entered]:
+    for entry, version in track(due, "Reading the archive"):
+        if version.kind not in KINDS:
+            raise LabError(f"{version.path} was stored by a newer release of labmu. Update labmu.")
+        content = record.archived(lab, version.sha256, version.path)
+        yield Entered(entry, version, read(content, version.path, KINDS[version.kind], settings))
+
+
+def _describe(db: Database, files: Sequence[Entered], settings: Settings) -> None:
+    """Fill file_versions and refused_rows."""
+    described = [
+        {
+            "file_id": file.entry.number,
+            "entry_hash": file.entry.hash,
+            "recorded_at": file.entry.time.replace(tzinfo=None),
+            "kind": file.version.kind,
+            "source_file": file.version.path,
+            "sha256": file.version.sha256,
+            "saved": float(file.version.saved),
+            "latest_day": latest_day(file.reading),
+            "stamp": reading_stamp(file.version.path, settings),
+            "rows_read": file.reading.rows_read,
+            "accepted": sum(map(len, file.reading.tables.values())),
+            "skipped": file.reading.skipped,
+            "refused_whole": file.reading.refused_whole,
+            "notes": list(file.reading.notes),
+        }
+        for file in files
+    ]
+    tables.insert(db, "file_versions", pl.DataFrame(described, schema_overrides={"notes": pl.List(pl.String)}))
+    refusals = [f.reading.refusals.with_columns(file_id=f.entry.number) for f in files if len(f.reading.refusals)]
+    if refusals:
+        tables.insert(db, "refused_rows", pl.concat(refusals))
 
 
 def _check_origin(lab: Lab, entries: Sequence[Entry], applied: dict[int, str]) -> None:

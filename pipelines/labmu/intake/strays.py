@@ -1,5 +1,6 @@
 """The files and folders that spreadsheets, browsers, operating systems and sync tools leave among a lab's own."""
 
+import os
 import re
 from pathlib import Path
 
@@ -16,7 +17,7 @@ _ENDINGS = (
 _WHILE_SAVING = re.compile(r".*\.sb-[0-9a-f]{8}-\w{6}|#.*#")  # Office for Mac; Emacs
 
 
-def is_stray(path: Path) -> bool:
+def is_stray(path: Path | os.DirEntry[str]) -> bool:
     name = path.name.lower()
     return (
         name.startswith((".", "~$")) or name.endswith(_ENDINGS) or name in _NAMES or bool(_WHILE_SAVING.fullmatch(name))

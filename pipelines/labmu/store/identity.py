@@ -9,7 +9,7 @@ from labmu.lab.schema import row_schema
 
 DIGITS = 12  # that count when numbers are compared; converting a unit disturbs only later ones
 _LABELS = ("batch", "round", "sample")
-_SERIES = ("method_key", "analyte", "material_key")
+SERIES = ("method_key", "analyte", "material_key")
 
 
 def stored_schema(kind: Kind) -> dict[str, pl.DataType]:
@@ -20,7 +20,7 @@ def stored_schema(kind: Kind) -> dict[str, pl.DataType]:
 
 def series(kind: Kind) -> list[str]:
     apart = [column.name for column in kind.columns if column.sets_apart]
-    return [name for name in _SERIES if name in row_schema(kind)] + apart
+    return [name for name in SERIES if name in row_schema(kind)] + apart
 
 
 def scope(kind: Kind) -> str:

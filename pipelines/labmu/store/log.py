@@ -7,7 +7,7 @@ end is neither read nor added to.
 import hashlib
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -43,6 +43,10 @@ class Entry:
         return hashlib.sha256(json.dumps(sealed, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
 
 
+# By a log's name: bytes that were found sound, and their entries. The same bytes need not be parsed and hashed again.
+_checked: dict[str, tuple[bytes, tuple[Entry, ...]]] = {}
+
+
 class Log:
     """Readers take no lock: they pass over an unfinished last line, and the next `append` removes it."""
 
@@ -51,6 +55,10 @@ class Log:
 
     def append(self, data: dict[str, Any], precondition: Callable[[], None] | None = None) -> Entry:
         """`precondition` runs while nobody else can append, and may raise."""
+        return self.extend([data], precondition)[0]
+
+    def extend(self, items: Sequence[dict[str, Any]], precondition: Callable[[], None] | None = None) -> list[Entry]:
+        """A line each, with one flush. A crash may leave only the first of them."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(self.path.with_name(f".{self.path.name}.lock")):
             if precondition:
@@ -60,29 +68,36 @@ class Log:
             self._check_end(vouched, last, {before.number: before.hash})
             if read_head(self.path) != before:  # a new log, or a kill between the two writes
                 write_head(self.path, before)
-            data = json.loads(json.dumps(data))  # as it will be read back
-            entry = Entry(before.number + 1, datetime.now(UTC).replace(microsecond=0), data, "", self._anchors(last))
-            entry = replace(entry, hash=entry.seal(before.hash))
-            self._write(entry)
-            with suppress(OSError):  # the entry stands, and a head may lag
-                write_head(self.path, entry.head)
-        return entry
+            now, anchors, entries = datetime.now(UTC).replace(microsecond=0), self._anchors(last), []
+            for data in json.loads(json.dumps(items)):  # as it will be read back
+                entry = Entry(before.number + 1, now, data, "", anchors)
+                entries.append(replace(entry, hash=entry.seal(before.hash)))
+                before = entries[-1].head
+            self._write(entries)
+            with suppress(OSError):  # the entries stand, and a head may lag
+                write_head(self.path, before)
+        return entries
 
     def entries(self) -> list[Entry]:
         """Every entry; a LabError if one was altered, moved or taken out."""
         vouched = self._vouched()  # first, as the log may grow meanwhile
-        entries: list[Entry] = []
-        for number, entry in enumerate(self.lines(), 1):
+        content = self._content()
+        checked, known = _checked.get(self.path.name, (b"", ()))
+        if not content.startswith(checked):
+            checked, known = b"", ()
+        entries = list(known)
+        for number, entry in enumerate(_lines(content[len(checked) :]), len(entries) + 1):
             if entry is None or entry.hash != entry.seal(entries[-1].hash if entries else ""):
                 raise self._damaged(f"line {number}")
             entries.append(entry)
+        if content.endswith(b"\n"):
+            _checked[self.path.name] = content, tuple(entries)
         self._check_end(vouched, entries[-1] if entries else None, {each.number: each.hash for each in entries})
         return entries
 
     def lines(self) -> list[Entry | None]:
         """Unchecked; None for a line that is no entry."""
-        *lines, unended = (self.path.read_bytes() if self.path.exists() else b"").split(b"\n")
-        return [_parsed(line) for line in ([*lines, unended] if _parsed(unended) else lines)]
+        return _lines(self._content())
 
     def last(self) -> Entry | None:
         if not self.path.exists():
@@ -94,15 +109,22 @@ class Log:
         last = self.last()
         return last.number if last else 0
 
-    def _write(self, entry: Entry) -> None:
-        line = {"number": entry.number, "time": entry.time.isoformat(), "data": entry.written_data()}
+    def _content(self) -> bytes:
+        return self.path.read_bytes() if self.path.exists() else b""
+
+    def _write(self, entries: Sequence[Entry]) -> None:
+        lines = "".join(
+            json.dumps({"number": e.number, "time": e.time.isoformat(), "data": e.written_data(), "hash": e.hash})
+            + "\n"
+            for e in entries
+        )
         with self.path.open("a+b") as file:
             last, end = self._tail(file)
             file.truncate(end)
-            file.write((b"\n" if last else b"") + json.dumps(line | {"hash": entry.hash}).encode() + b"\n")
+            file.write((b"\n" if last else b"") + lines.encode())
             file.flush()
             os.fsync(file.fileno())
-        if entry.number == 1:
+        if last is None:
             sync_folder(self.path.parent)
 
     def _neighbours(self) -> list[Path]:
@@ -152,6 +174,11 @@ class Log:
 
     def _damaged(self, place: str) -> LabError:
         return LabError(f"{self.path}: {place} is damaged or was altered. Restore the file from a backup.")
+
+
+def _lines(content: bytes) -> list[Entry | None]:
+    *lines, unended = content.split(b"\n")
+    return [_parsed(line) for line in ([*lines, unended] if _parsed(unended) else lines)]
 
 
 def _parsed(line: bytes) -> Entry | None:

@@ -20,6 +20,11 @@ def days_apart(kind: Kind) -> int:
     return _DAYS_APART.get(identity.label(kind) or "", 0)
 
 
+def may_span_days(label: str) -> pl.Expr:
+    """The row has a label, and not one of those that labs use anew each day."""
+    return pl.col(label).is_not_null() if label == "round" else ~pl.col(label).str.contains(_REUSED_DAILY)
+
+
 def same_results(kind: Kind, new: pl.DataFrame, old: pl.DataFrame) -> pl.DataFrame:
     """One-to-one pairs of rows that state the same result; `fuller` where the new one fills more columns."""
     details = identity.details(kind)
@@ -98,7 +103,7 @@ def _used_once(slot: list[str], seen: pl.DataFrame, file_id: object) -> pl.DataF
     """The labels that show no sign of being reused. Under the others, only the same day is the same batch."""
     own, day = pl.col("file_id") == pl.lit(file_id), pl.col("date")
     once = seen.group_by(slot).agg(once=(day.filter(own).n_unique() == 1) & (day.filter(~own).n_unique() == 1))
-    return once.filter("once", pl.lit(slot[-1] == "round") | ~pl.col(slot[-1]).str.contains(_REUSED_DAILY))
+    return once.filter("once", may_span_days(slot[-1]))
 
 
 def _joined(new: pl.DataFrame, old: pl.DataFrame, on: list[str]) -> pl.DataFrame:

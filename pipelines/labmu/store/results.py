@@ -3,7 +3,8 @@
 import polars as pl
 
 from labmu.lab.columns import Kind
-from labmu.store import corrections, identity, matching, tables, verdict
+from labmu.lab.schema import row_schema
+from labmu.store import corrections, identity, matching, meeting, tables, verdict
 from labmu.store.queries import Database, fetch, frame
 from labmu.store.tables import of_files
 
@@ -24,11 +25,20 @@ def add(db: Database, kind: Kind, rows: pl.DataFrame) -> None:
     tables.insert(db, "file_spans", spans)
 
 
+def add_apart(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame) -> None:
+    """Store the rows of any number of files that meet no earlier row."""
+    if not rows.is_empty():
+        tables.insert(db, f"stored_{kind.name}", verdict.numbered(kind, rows))
+        tables.insert(db, "file_spans", spans)
+
+
 def replace(db: Database, kind: Kind, earlier_id: int, file_id: int, rows: pl.DataFrame) -> None:
     """Put a file's rows in the place of its earlier version's, and list what changed."""
     earlier = tables.rows_of(db, kind, earlier_id)
     if earlier.is_empty():
         add(db, kind, rows)
+        return
+    if _extended(db, kind, earlier, rows):
         return
     new, old = identity.traits(kind, rows), identity.traits(kind, earlier)
     same = matching.same_results(kind, new, old)
@@ -41,6 +51,22 @@ def replace(db: Database, kind: Kind, earlier_id: int, file_id: int, rows: pl.Da
     add(db, kind, rows.with_columns(since))
     dropped = earlier[matching.unpaired(new, old, edits)[1]["at"]].filter("live")
     corrections.note(db, kind, _in_no_other_file(db, kind, dropped, file_id), None, judged_file=None)
+
+
+def _extended(db: Database, kind: Kind, earlier: pl.DataFrame, rows: pl.DataFrame) -> bool:
+    """If the file has only gained rows at its end and meets no other, its stored rows just pass to the new version."""
+    said, kept, earlier_id = [*row_schema(kind), "occurrence"], len(earlier), earlier["file_id"][0]
+    if len(rows) < kept or not (rows := verdict.numbered(kind, rows)).head(kept).select(said).equals(earlier[said]):
+        return False
+    linked = f"select 1 from file_links where kind = '{kind.name}' and {earlier_id} in (judged_file, met_file)"
+    spans, file_id = tables.spans_of(kind, rows), rows["file_id"][0]
+    db.execute(f"delete from file_spans where kind = '{kind.name}' and file_id = {earlier_id}")  # due in any case
+    if db.execute(linked).fetchall() or meeting.files_that_meet(db, kind, rows, spans, [file_id]):
+        return False
+    db.execute(f"update stored_{kind.name} set file_id = {file_id} where file_id = {earlier_id}")
+    tables.insert(db, f"stored_{kind.name}", rows.slice(kept))
+    tables.insert(db, "file_spans", spans)
+    return True
 
 
 def _enforce(db: Database, kind: Kind, file_id: int, judged: verdict.Verdict) -> None:

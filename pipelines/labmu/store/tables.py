@@ -34,12 +34,32 @@ def spans_of(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     return spans.with_columns(kind=pl.lit(kind.name))
 
 
+def overlapping(db: Database, kind: Kind, spans: pl.DataFrame) -> list[int]:
+    """The stored files with a span near one of these."""
+    with _registered(db, spans):
+        found = db.execute(query("store/overlaps"), {"days": days_apart(kind)}).fetchall()
+    return [file_id for (file_id,) in found]
+
+
+def rows_around(db: Database, kind: Kind, columns: list[str], file_ids: list[int], rows: pl.DataFrame) -> pl.DataFrame:
+    """These columns of the files' rows, counting or not, that lie within `days_apart` of `rows` in one scope."""
+    scope, reach = identity.scope(kind), days_apart(kind)
+    near = f"{scope} in (select {scope} from incoming)"
+    wanted = rows.select(scope)
+    if "date" in columns:
+        wanted = rows.select(scope, day=pl.col("date").dt.date())
+        first, last = wanted.select(first=pl.col("day").min(), last=pl.col("day").max()).row(0)
+        days = f"select {scope}, day + shift::integer from incoming, range(-{reach}, {reach + 1}) as shifts (shift)"
+        near = f""""date" between date '{first}' - {reach} and date '{last}' + {reach + 1}"""
+        near += f' and ({scope}, "date"::date) in ({days})'
+    listed = ", ".join(f'"{name}"' for name in columns)
+    with _registered(db, wanted.unique()):
+        return fetch(db, f"select {listed} from stored_{kind.name} where {of_files(file_ids)} and {near}")
+
+
 def rows_near(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame) -> pl.DataFrame | None:
     """Other files' rows on which `rows`, with these spans, may bear; repeats are left out. None if there are none."""
-    with _registered(db, spans):
-        file_ids = [
-            file_id for (file_id,) in db.execute(query("store/overlaps"), {"days": days_apart(kind)}).fetchall()
-        ]
+    file_ids = overlapping(db, kind, spans)
     if not file_ids:
         return None
     displaced = f"select file_id, ordinal from displaced_rows where kind = '{kind.name}' and {of_files(file_ids)}"

@@ -22,16 +22,17 @@ class Verdict:
 
 
 def numbered(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
-    """A file's rows as they count when no other file bears on them: equal rows are told apart by `occurrence`."""
+    """Files' rows as they count when no other file bears on them: a file's equal rows differ in `occurrence`."""
     rows = rows.with_columns(occurrence=pl.lit(1, pl.Int64), live=True)
     names = identity.id_traits(kind)
-    if rows.select(identity.trait(kind, name) for name in names).hash_rows().n_unique() == len(rows):
+    hashes = rows.select("file_id", *(identity.trait(kind, name) for name in names)).hash_rows()
+    if hashes.n_unique() == len(rows):
         return rows
+    twins = hashes.is_duplicated().arg_true()
     # Numbered by their details, not their position, so that sorting a file changes no result_id.
-    ordered = identity.traits(kind, rows).sort(*identity.details(kind), "at")
-    return rows.with_columns(
-        ordered.select("at", occurrence=pl.int_range(1, pl.len() + 1).over(names)).sort("at")["occurrence"]
-    )
+    ordered = identity.traits(kind, rows[twins]).sort(*identity.details(kind), "at")
+    counted = ordered.select("at", occurrence=pl.int_range(1, pl.len() + 1).over("file_id", *names)).sort("at")
+    return rows.with_columns(rows["occurrence"].clone().scatter(twins, counted["occurrence"]))
 
 
 def judge(kind: Kind, rows: pl.DataFrame, stored: pl.DataFrame, saved_later: Collection[int]) -> Verdict:

@@ -26,6 +26,11 @@ def grids(content: bytes, context: Context) -> list[Grid]:
     return found
 
 
+def is_text(content: bytes) -> bool:
+    """Not a workbook or a PDF."""
+    return not (content.startswith((b"PK\x03\x04", *xls.SIGNATURES)) or pdf.is_pdf(content))
+
+
 def _text_grids(content: bytes, context: Context) -> list[Grid]:
     text, notes = encoding.decode(content, context.dialect.encoding)
     if not text or text.isspace():

@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import zstandard
-
 from labmu.intake.strays import is_stray
 from labmu.lab.folder import Lab
 from labmu.reporting.audit.account import Account
 from labmu.reporting.revision import APPROVED_HTML, APPROVED_PDF, MANIFEST, Manifest
+from labmu.store import archive
 from labmu.store.log import Entry
-from labmu.store.record import Version, archive_place, digest
+from labmu.store.record import Version, digest
 
 Listing = dict[Path, list[Path]]  # files by folder
 
@@ -26,9 +25,10 @@ def check_archive(lab: Lab, entries: Sequence[Entry], account: Account) -> None:
     if copies and not (lab.record / "archive").is_dir():
         account.damaged("record/archive", "the folder is missing")
     for sha256, original in copies.items():
-        place = archive_place(lab, sha256)
-        if fault := _fault(place, sha256, packed=True):
-            account.damaged(lab.relative(place), f"the archived copy of {original} {fault}")
+        try:
+            archive.unpacked(lab, sha256)
+        except archive.DamagedCopyError as fault:
+            account.damaged(lab.relative(archive.place(lab, sha256)), f"the archived copy of {original} {fault}")
     account.checked.append(f"archived files: {len(copies)}")
 
 
@@ -71,20 +71,13 @@ def _report_fault(path: Path, sha256: str) -> str | None:
     return None if waits else _fault(path, sha256)
 
 
-def _fault(path: Path, sha256: str, packed: bool = False) -> str | None:
+def _fault(path: Path, sha256: str) -> str | None:
     try:
         content = path.read_bytes()
-        if packed:
-            stream = zstandard.ZstdDecompressor().decompressobj()
-            content = stream.decompress(content)
-            if not stream.eof or stream.unused_data:
-                return "was altered" if stream.eof else "is cut short"
     except FileNotFoundError:
         return "is missing"
     except OSError as error:
         return f"cannot be read: {error.strerror}"
-    except zstandard.ZstdError:
-        return "was altered"
     return None if digest(content) == sha256 else "was altered"
 
 

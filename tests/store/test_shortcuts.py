@@ -1,0 +1,59 @@
+"""Storing files together, or only a file's new rows, gives what judging each file in full gives."""
+
+import random
+from collections import Counter
+
+import pytest
+
+from labmu.intake import parcels, replay
+from labmu.lab.settings import Settings
+from labmu.store import meeting, results
+from labmu.store.database import connect_file
+
+TABLES = ("stored_qc", "file_versions", "file_spans", "file_links", "displaced_rows", "replaced_rows", "refused_rows")
+
+
+def contents(db):
+    return {table: Counter(map(repr, db.execute(f"from {table}").fetchall())) for table in TABLES}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_random_nights(bench, qc, seed, tmp_path, monkeypatch):
+    chance, files = random.Random(seed), {}
+
+    def rows():
+        day, method = chance.randint(1, 12), chance.choice(["ICP", "AAS", "IC"])
+        batch = chance.choice([None, "1", "B100", "b100", f"B20{day}"])
+        return [qc(chance.choice([1, 1, 2, 3, "x"]), batch, day, method=method) for _ in range(chance.randint(1, 3))]
+
+    for _ in range(4):
+        for name in chance.sample("abcdefghijkl", 6):
+            before = chance.choice([files.get(name, [])] * 4 + [[], *list(files.values())[:1]])
+            files[name] = before + rows()
+            bench.save(f"qc/{name}.csv", files[name])
+        bench.run()
+    with connect_file(tmp_path / "together.duckdb") as other:
+        replay.catch_up(other, bench.lab, Settings.load(bench.lab))
+        assert contents(other) == contents(bench.db)
+    monkeypatch.setattr(parcels, "_MOST_FILES", 1)
+    monkeypatch.setattr(meeting, "files_that_meet", lambda *given: set(given[-1]))
+    with connect_file(tmp_path / "singly.duckdb") as other:
+        replay.catch_up(other, bench.lab, Settings.load(bench.lab))
+        assert contents(other) == contents(bench.db)
+
+
+@pytest.mark.parametrize("day", range(1, 8))
+def test_a_batch_is_corrected_three_days_on_in_the_same_run(bench, qc, day):
+    bench.save("qc/a.csv", [qc(5, "B100", day)])
+    bench.save("qc/b.csv", [qc(6, "b100", day + 3)])
+    bench.run()
+    assert bench.corrections() == [(5, 6, "a.csv", "b.csv")]
+
+
+def test_a_night_of_new_runs_needs_no_verdict(bench, qc, monkeypatch):
+    bench.put("qc/a.csv", qc(5, "B101", 1))
+    monkeypatch.setattr(results, "add", None)
+    bench.save("qc/a.csv", [qc(5, "B101", 1), qc(6, "B102", 2)])
+    bench.save("qc/b.csv", [qc(7, "B103", 3)])
+    bench.put("qc/c.csv", qc(8, "B104", 4))
+    assert bench.rows("value, source_file[10:]") == [(5, "a.csv"), (6, "a.csv"), (7, "b.csv"), (8, "c.csv")]

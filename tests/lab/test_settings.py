@@ -39,6 +39,21 @@ def test_a_method_may_have_a_name_that_no_file_can():
 
 
 @pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("target = 12,5", "decimal point"),
+        ("target = 15 %", "without %"),
+        ("unit = µg/L", "straight quotes"),
+        ("unit = „mg/L“", "straight quotes"),
+        ("screen_pt = False", "small letters"),
+    ],
+)
+def test_a_common_slip_in_toml_is_named(line, advice):
+    with pytest.raises(SettingsError, match=advice):
+        Settings.parse({"methods/a.toml": f"qc_window = 20\r\n{line}\r\nqc_minimum = 10".encode()})
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("qc_windw = 5", "qc_windw: unknown setting. The nearest valid key is qc_window"),

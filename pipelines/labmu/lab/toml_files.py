@@ -1,6 +1,7 @@
 """Read a TOML file into a checked model, with errors that name the file, the key and the nearest valid key."""
 
 import difflib
+import re
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
@@ -22,11 +23,26 @@ class Table(BaseModel):
 def parse(source: str, content: bytes) -> dict[str, Any]:
     utf16 = content.startswith((b"\xff\xfe", b"\xfe\xff"))  # as Notepad saves "Unicode"
     try:
-        return tomllib.loads(content.decode("utf-16" if utf16 else "utf-8-sig"))
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        return tomllib.loads(text)
     except UnicodeDecodeError:
         raise SettingsError(f"{source}: cannot be read as text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{source}: not valid TOML: {error}") from None
+        raise SettingsError(f"{source}: not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, error: str) -> str:
+    """The commonest slips, in plain words. The line is not repeated, as it may hold a secret."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    value = line.partition("=")[2].strip()
+    if re.match(r"-?\d+,\d", value):
+        return ". Write numbers with a decimal point."
+    if re.match(r"[\d.]+\s*%", value):
+        return ". Write the number without %."
+    if error.startswith("Invalid value") and re.match(r"[^\W\d]|[„“”]", value):
+        return '. Write text in straight quotes, "like this", and true or false in small letters.'
+    return ""
 
 
 def checked(model: type[M], table: Mapping[str, Any], source: str, under: str = "") -> M:

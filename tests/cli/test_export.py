@@ -39,7 +39,7 @@ def test_the_ending_of_the_output_picks_the_format(command, lab, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["qc.XLSX"]
 
 
-@pytest.mark.parametrize("output", ["inbox/qc/qc.csv", "record/qc.csv", "missing/qc.csv", "."])
+@pytest.mark.parametrize("output", ["inbox/qc/qc.csv", "record/qc.csv", "missing/qc.csv", ".", "qc.xls"])
 def test_an_unfit_output_is_refused(command, lab, output):
     before = (lab.inbox / "qc" / "qc.csv").read_bytes()
     ended = command("export", lab.root, "qc", "--output", lab.root / output)

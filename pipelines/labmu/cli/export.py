@@ -16,6 +16,7 @@ from labmu.lab.folder import Lab
 from labmu.orchestration.request import WAITING, parse_day
 
 _FOR_A_LIMS = ("approved", "senaite")
+_OTHER_FORMATS = ("xls", "xlsm", "ods", "pdf", "html", "xml")
 
 
 class Format(StrEnum):
@@ -44,6 +45,8 @@ def export(
     """Write a table as CSV, JSON or XLSX."""
     day = None if as_of is None else parse_day(as_of, "--as-of")
     ending = output.suffix.lower().removeprefix(".") if output else ""
+    if chosen is None and ending in _OTHER_FORMATS:
+        raise LabError(f"{output}: a table cannot be written as .{ending}. End the name in .xlsx, .csv or .json.")
     file_format = chosen or (Format(ending) if ending in list(Format) else Format.CSV)
     if file_format is Format.XLSX and output is None and sys.stdout.isatty():
         raise LabError(f"A workbook cannot be shown in a terminal. Add: --output {table}.xlsx")

@@ -25,7 +25,7 @@ METHOD_NAME = Rule(
     "method-name",
     "Method name that matches nothing",
     "ours",
-    "Correct the name, or add the spelling to [aliases] in lab.toml.",
+    "Correct a wrong name, or add its spelling to [aliases] in lab.toml.",
     standing=True,
 )
 LAPSED = Rule(
@@ -96,6 +96,7 @@ def _method_names(db: Database, settings: Settings, names: dict[str, str], as_of
             said[key] = f"{own.source} is not used: no result names the method {own.name!r}.{hint}"
     for key, kind in db.execute("select distinct scope, kind from file_spans order by all").fetchall():
         if kind in ROUTE_KINDS and not settings.method(key).has_routes:
-            said[key] = f"The rows of {names[key]!r} in inbox/{kind} are not used: its settings name no route."
+            hint = "If the method's name is right, set `route` in its file in methods/."
+            said[key] = f"The rows of {names[key]!r} in inbox/{kind} are not used: its settings name no route. {hint}"
     found = pl.DataFrame(list(said.items()), schema={"method_key": pl.String, "said": pl.String}, orient="row")
     return raised(found.with_columns(day=pl.lit(as_of)), METHOD_NAME, "warning", pl.col("said"))

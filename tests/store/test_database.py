@@ -47,7 +47,7 @@ def test_a_damaged_database_says_what_to_do(lab, damage):
     with connect(lab):
         pass
     lab.database.write_bytes(damage(lab.database.read_bytes()))
-    with pytest.raises(LabError, match="Delete that file"), connect(lab):
+    with pytest.raises(LabError, match="labmu rebuild"), connect(lab):
         pass
 
 

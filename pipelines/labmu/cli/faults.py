@@ -12,6 +12,7 @@ import typer
 from labmu import __version__
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
+from labmu.store import disk
 
 DONE, DONE_WITH_FAULTS, NOTHING_DONE = 0, 1, 2
 
@@ -31,6 +32,8 @@ def opened(path: Path) -> Iterator[Lab]:
 
 
 def one_line(error: BaseException) -> str:
+    if disk.is_full(error):
+        return disk.FULL
     if isinstance(error, OSError) and error.strerror:
         return f"labmu stopped: {error.strerror}" + (f": {error.filename}." if error.filename else ".")
     cause = str(error).strip().partition("\n")[0][:200]

@@ -122,7 +122,7 @@ def _check_origin(lab: Lab, entries: Sequence[Entry], applied: dict[int, str]) -
     if not applied.items() <= {entry.number: entry.hash for entry in entries}.items():
         raise LabError(
             f"{lab.database} holds files that {record.file_log(lab).path} does not list. Restore record/ from a "
-            "backup; or, if the record is right as it is, delete the database and run labmu again."
+            "backup; or, if the record is right as it is, run labmu rebuild."
         )
 
 

@@ -17,6 +17,7 @@ from labmu.reporting.jobs import Failure, Job, Renderer
 from labmu.reporting.register import Register, sha256
 from labmu.reporting.revision import HTML, PDF, Manifest, Revision
 from labmu.reporting.workers import on_this_machine
+from labmu.store.database import is_damage
 
 T = TypeVar("T")
 _logger = logging.getLogger(__name__)
@@ -63,6 +64,8 @@ class Press:
         try:
             yield
         except (Exception, PanicException) as error:
+            if is_damage(error):
+                raise
             _logger.debug("The report of %s failed", key, exc_info=True)
             self._fail(key, Failure.of(error))
 

@@ -9,6 +9,7 @@ import duckdb
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.shipped import shipped
+from labmu.store import disk
 from labmu.store.decided import snapshot
 from labmu.store.decisions import Logged, decisions
 from labmu.store.queries import Database
@@ -46,16 +47,30 @@ def connect_file(path: Path, read_only: bool = False, decided: Sequence[Logged] 
     with closing(_open[path].cursor() if nested else _migrated(path, read_only)) as db:
         _open.setdefault(path, db)
         try:
-            db.execute("set enable_progress_bar = false")
-            create_views(db, decided)
-            yield db
-        except duckdb.Error as error:
-            if _is_damage(error):
-                raise _unusable(path, error) from error
-            raise
+            with explained(path):
+                db.execute("set enable_progress_bar = false")
+                create_views(db, decided)
+                yield db
         finally:
             if not nested:
                 del _open[path]
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Damage shows only when its block is read, so any query may be the first to meet it."""
+    try:
+        yield
+    except (duckdb.Error, OSError) as error:
+        if disk.is_full(error) or is_damage(error):
+            raise _unusable(path, error) from error
+        raise
+
+
+def is_damage(error: BaseException) -> bool:
+    signs = ("corrupt database", "could not read enough bytes", "could not read all bytes")
+    told = isinstance(error, duckdb.Error) and any(sign in str(error).lower() for sign in signs)
+    return told or isinstance(error, duckdb.SerializationException)
 
 
 @contextmanager
@@ -85,12 +100,22 @@ def migrations_due(path: Path) -> list[int]:
 def _migrated(path: Path, read_only: bool) -> Database:
     known = migrations()
     if due := migrations_due(path):
-        with closing(_opened(path, read_only=False)) as db:
+        if not path.exists():
+            _create(path)
+        with explained(path), closing(_opened(path, read_only=False)) as db:
             for number in due:
                 with transaction(db):
                     db.execute(known[number].read_text(encoding="utf-8"))
                     db.execute("insert into schema_migrations values (?, ?)", [number, known[number].stem])
     return _opened(path, read_only)
+
+
+def _create(path: Path) -> None:
+    """A file whose header was cut short by a kill or a full disk would pass for a damaged database."""
+    draft = path.with_name(f"new-{path.name}")
+    draft.unlink(missing_ok=True)
+    _opened(draft, read_only=False).close()
+    draft.replace(path)
 
 
 def _migrations_done(path: Path) -> set[int]:
@@ -122,16 +147,14 @@ def _opened(path: Path, read_only: bool) -> Database:
         raise _unusable(path, error) from error
 
 
-def _is_damage(error: duckdb.Error) -> bool:
-    return isinstance(error, duckdb.SerializationException) or "corrupt database" in str(error).lower()
-
-
 def _newer(path: Path, sign: str) -> LabError:
     return LabError(f"{path} was written by a newer release of labmu: {sign}. It is untouched. Update labmu.")
 
 
-def _unusable(path: Path, error: duckdb.Error) -> LabError:
+def _unusable(path: Path, error: Exception) -> LabError:
+    if disk.is_full(error):
+        return LabError(disk.FULL)
     return DamagedDatabaseError(
-        f"{path} is damaged ({str(error).splitlines()[0]}). Delete that file and run labmu again: "
-        "it is made anew from record/, and nothing is lost."
+        f"{path} is damaged ({str(error).splitlines()[0]}). Run labmu rebuild: "
+        "it makes the database anew from record/, and nothing is lost."
     )

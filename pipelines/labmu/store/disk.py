@@ -1,0 +1,16 @@
+"""Know a full disk, whichever library meets it."""
+
+import errno
+
+FULL = "The disk is full. Make room on it, then give the command again: nothing is lost."
+_NUMBERS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+# DuckDB and SQLite give only words: the system's, SQLite's own, and those of Windows.
+_WORDS = ("no space left", "file too large", "quota exceeded", "disk is full", "not enough space on the disk")
+
+
+def is_full(error: BaseException | None) -> bool:
+    while error is not None:
+        if getattr(error, "errno", None) in _NUMBERS or any(words in str(error).lower() for words in _WORDS):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

@@ -1,5 +1,6 @@
 -- One row per method and day whose results of one kind are published: the newest $budget rows, shared among the
--- methods, and every day with a current flag. Inputs: dated (method_key, day, n_rows), flags.
+-- methods, and every day with a current flag that may concern such a result.
+-- Inputs: dated (method_key, day, n_rows), flags.
 with ranked as (
     select
         method_key,
@@ -16,7 +17,7 @@ flagged as (
         method_key,
         date as day
     from flags
-    where current
+    where current and kind <> 'estimate' and (kind <> 'pt' or $kind = 'pt')  -- noqa: RF02
 )
 
 select

@@ -10,10 +10,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
 
+import polars as pl
 import pytest
 
 from labmu.cli.main import main
-from labmu.evaluation import deciding, published
+from labmu.evaluation import deciding, lookup, published
+from labmu.lab.columns import KINDS
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.reporting.content import digest
@@ -219,6 +221,16 @@ def test_a_large_lab_publishes_its_newest_and_its_flagged_results(lab, ids, monk
     with pytest.raises(LabError, match="labmu exclude"):
         deciding.exclusion(lab, ids["qc"][-4], "QA", "spilt", via="page")
     assert deciding.exclusion(lab, ids["qc"][-4], "QA", "spilt").number == 3
+
+
+def test_the_results_of_chosen_days_are_those_that_the_views_give(lab, ids):
+    with database.connect(lab, read_only=True) as db:
+        for kind in (each for each in KINDS.values() if each.results):
+            every = lookup.rows(db, kind, "true").sort("result_id").with_columns(day=pl.col("date").dt.date())
+            days = every.select("method_key", "day").unique().sort("day")[1::2]
+            wanted = every.join(days, on=["method_key", "day"], how="semi", maintain_order="left").drop("day")
+            assert wanted.height or kind.name != "qc"
+            assert lookup.of_days(db, kind, days).sort("result_id").equals(wanted)
 
 
 APPEND = """

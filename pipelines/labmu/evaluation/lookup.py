@@ -18,10 +18,32 @@ _PLACE = "source_file, source_row, source_place, file_id"
 
 
 def rows(db: Database, kind: Kind, where: str) -> pl.DataFrame:
-    """`where` must keep or drop a method's day as a whole, or equal rows are miscounted.
+    """`where` must keep or drop a method's day as a whole, or equal rows are miscounted."""
+    return _shaped(db, kind, f"{kind.name} where {where}")
 
-    `equals` counts the rows whose ids differ from this one's by their occurrence only. `mark` is what else tells them
-    apart, and `alike` counts those that not even it does.
+
+def of_days(db: Database, kind: Kind, days: pl.DataFrame) -> pl.DataFrame:
+    """The results of each `method_key` and `day` in `days`. A join to the view would first hash every row's id."""
+    own = f"""(
+        select kept.*, paths.source_file, {identity.result_id_sql(kind)} as result_id
+        from (
+            from stored_{kind.name} as stored
+            semi join days on stored.method_key = days.method_key and stored.date::date = days.day
+            where live and date >= (select min(day)::timestamp from days)
+        ) as kept
+        left join (select distinct file_id, source_file from file_versions) as paths using (file_id)
+    )"""
+    db.register("days", days.to_arrow())
+    try:
+        return _shaped(db, kind, own)
+    finally:
+        db.unregister("days")
+
+
+def _shaped(db: Database, kind: Kind, source: str) -> pl.DataFrame:
+    """`equals` counts the rows whose ids differ from this one's by their occurrence only.
+
+    `mark` is what else tells them apart, and `alike` counts those that not even it does.
     """
     own = row_schema(kind)
     types = dict.fromkeys(_TEXTS, "varchar") | dict.fromkeys(_NUMBERS + _TARGETS, "double") | {"date": "timestamp"}
@@ -34,7 +56,7 @@ def rows(db: Database, kind: Kind, where: str) -> pl.DataFrame:
     found = fetch(
         db,
         f"select result_id, '{kind.name}' as kind, {columns}, {label} as label, {_PLACE}, {mark} as mark, "
-        f"hash({traits}) as traits from {kind.name} where {where}",
+        f"hash({traits}) as traits from {source}",
     )
     return found.with_columns(equals=pl.len().over("traits"), alike=pl.len().over("traits", "mark")).drop("traits")
 

@@ -20,7 +20,7 @@ from labmu.evaluation.figures.findings import FLAG_COLUMNS
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.refusals import all_refusals
 from labmu.evaluation.stamps import digest, input_stamps
-from labmu.lab.columns import KINDS
+from labmu.lab.columns import KINDS, Kind
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
 from labmu.store import atomic
@@ -100,16 +100,18 @@ def _publish_results(db: Database, lab: Lab, stamp: str) -> None:
             return
     parts, whole = [], True
     for kind in KINDS.values():
-        if "date" not in kind.names or fetch(db, f"select count(*) from {kind.name}").item() <= ROWS_PUBLISHED:
+        [(count,)] = db.execute(f"select count(*) from {kind.name}").fetchall()
+        if kind.results and count > ROWS_PUBLISHED:
+            parts.append(lookup.of_days(db, kind, _published_days(db, kind)))
+            whole = False
+        elif count or not parts:  # the first gives the columns
             parts.append(lookup.rows(db, kind, "true"))
-            continue
-        dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows from {kind.name} group by all")
-        db.register("days", frame(db, "evaluation/published_days", {"budget": ROWS_PUBLISHED}, dated=dated).to_arrow())
-        kept = f"exists (from days where days.method_key = {kind.name}.method_key and day = date::date)"
-        parts.append(lookup.rows(db, kind, kept))
-        db.unregister("days")
-        whole = False
     atomic.write(path, _parquet(pl.concat(parts), {"stamp": stamp, "whole": str(whole)}))
+
+
+def _published_days(db: Database, kind: Kind) -> pl.DataFrame:
+    dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows from {kind.name} group by all")
+    return frame(db, "evaluation/published_days", {"budget": ROWS_PUBLISHED, "kind": kind.name}, dated=dated)
 
 
 @lru_cache(maxsize=4)

@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.estimate import SOURCES, either, of_series
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 NO_RECENT_RUN = Rule(
     "estimate",
@@ -110,6 +110,8 @@ def no_recent_run(evaluation: Evaluation) -> pl.DataFrame:
 
 def expiring(evaluation: Evaluation) -> pl.DataFrame:
     """Only a note if another source will take over, or if the next sample is due in time at the usual pace."""
+    if evaluation.present_members.is_empty():
+        return NO_FLAGS
     replaced = (pl.col("sufficient") > 1).fill_null(False) & (evaluation.of_subject("wanted_source") == "auto")
     calm = replaced | (pl.col("next").dt.date() - pl.col("expires")).abs().le(_ROUNDS_SLIP)
     message = pl.format(

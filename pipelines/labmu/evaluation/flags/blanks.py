@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.steps import of
 
 ABOVE_LOQ = Rule(
@@ -32,6 +32,8 @@ _WHICH_LOQ = {
 
 def doubtful_blanks(evaluation: Evaluation) -> pl.DataFrame:
     blanks = evaluation.blanks
+    if not blanks.rows["flagged"].any():
+        return NO_FLAGS
     found = blanks.rows.filter("flagged").with_columns(
         *(of(blanks.sets, name, "set_id") for name in ("method_key", "analyte", "unit")), of_kind=pl.lit("blanks")
     )

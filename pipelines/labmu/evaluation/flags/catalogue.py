@@ -73,7 +73,7 @@ def all_flags(evaluation: Evaluation) -> pl.DataFrame:
         find(evaluation.top_down if module is performance else evaluation)
         for module in _MODULES
         for find in module.FINDERS
-    )
+    ).rechunk()
     if evaluation.evidence.proposed:
         beside_the_point = pl.col("rule").is_in([rule.name for rule in _TOP_DOWN_ONLY])
         found = found.filter(~(beside_the_point & evaluation.of_subject("routed").fill_null(False)))

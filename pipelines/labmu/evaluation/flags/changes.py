@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
 from labmu.metrology.change_points import change_points
@@ -28,8 +28,7 @@ def undeclared_changes(evaluation: Evaluation) -> pl.DataFrame:
     limits = charts.select(evaluation.setting("change_limit")).to_series().to_numpy()
     found = change_points(runs["mean"].to_numpy(), charts["first"].to_numpy().astype(np.intp), limits)
     if found.is_empty():
-        nothing = pl.DataFrame(schema={"method_key": pl.String, "day": pl.Date})
-        return raised(nothing, MEAN, "warning", pl.lit("")).clear()
+        return NO_FLAGS
     found = _unexplained(evaluation, _first_seen(_placed(evaluation, found)))
     found = found.join(_causes(evaluation, found), on="start", how="left")
     active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()

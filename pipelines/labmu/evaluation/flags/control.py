@@ -4,8 +4,8 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.grubbs import esd_runs
-from labmu.evaluation.flags.judging import NO_FLAGS, SIDE, Z, earlier, first_of_each, flagged_runs, scored, streak
-from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.flags.judging import SIDE, Z, earlier, first_of_each, flagged_runs, scored, streak
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number
 from labmu.evaluation.runs import changes
 from labmu.metrology.outliers import widened
 from labmu.metrology.precision import without_noise

@@ -5,8 +5,8 @@ import math
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.judging import NO_FLAGS, streak
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.judging import streak
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.steps import absolute_from, of
 from labmu.metrology.precision import sd_from_differences
 

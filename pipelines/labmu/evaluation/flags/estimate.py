@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.backtest_causes import CAUSES
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.history import FIT_FOR_USE, with_interval
 from labmu.evaluation.steps import of
 from labmu.metrology.confidence import Stated, is_material
@@ -47,6 +47,8 @@ def of_series(
     evaluation: Evaluation, rows: pl.DataFrame, rule: Rule, grave: pl.Expr, message: pl.Expr, about: str | None = None
 ) -> pl.DataFrame:
     """A flag on each of `rows`, which have a series and a subject. `grave` is the severity."""
+    if rows.is_empty():
+        return NO_FLAGS
     scope = [evaluation.of_subject("matrix_group"), of(evaluation.evidence.series, "range", "series_id")]
     which = pl.concat_str([pl.when(each != "all").then(each) for each in scope], separator=", ", ignore_nulls=True)
     message = pl.when(which != "").then(pl.format("For {}: {}", which, message)).otherwise(message)
@@ -83,6 +85,8 @@ def backtest_failed(evaluation: Evaluation) -> pl.DataFrame:
 
 def source_lost(evaluation: Evaluation) -> pl.DataFrame:
     """Nothing is carried over a restart once any source suffices, though a larger one may still be missing."""
+    if evaluation.evidence.restarts.is_empty():
+        return NO_FLAGS
     history, present = evaluation.history, evaluation.present
     restarts = present.filter(FIT_FOR_USE & ~pl.col("bias_carried")).join(
         evaluation.evidence.restarts, on=["subject_id", "restarted"], how="semi"

@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.before_after import with_figures
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 DECLARED = Rule(
     "major_factor",
@@ -23,14 +23,9 @@ DECLARED_MINOR = Rule(
 RULES = (DECLARED, DECLARED_MINOR)
 
 
-def none_raised() -> pl.DataFrame:
-    """Spares a lab with nothing to look at the cost of looking."""
-    return raised(pl.DataFrame(schema={"method_key": pl.String, "day": pl.Date}), DECLARED, "info", pl.lit(""))
-
-
 def declared(evaluation: Evaluation) -> pl.DataFrame:
     if evaluation.evidence.events.is_empty():
-        return none_raised()
+        return NO_FLAGS
     events = with_figures(evaluation, evaluation.evidence.events).with_columns(of_kind=pl.lit("events"))
     message = pl.format(
         "Declared change of {}{}. {} {}",

@@ -5,9 +5,8 @@ import polars as pl
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED
 from labmu.evaluation.flags.before_after import with_figures
-from labmu.evaluation.flags.events import none_raised
 from labmu.evaluation.flags.newcomers import newcomers
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 _DECLARE = "Declare it with the row shown, in a file in inbox/events/, and re-evaluate U. If it is a slip, correct it."
 
@@ -80,7 +79,7 @@ def _event_row(evaluation: Evaluation, factor: str) -> pl.Expr:
 def _undeclared(evaluation: Evaluation, column: str, factor: str, rule: Rule) -> pl.DataFrame:
     new = _new_names(evaluation, [evaluation.runs.rows], column, each_analyte=True)
     if new.is_empty() or (new := _unexplained(evaluation, new, factor)).is_empty():
-        return none_raised()
+        return NO_FLAGS
     found = with_figures(evaluation, _dated_as_one(new), column)
     message = pl.format(
         f"New {column.replace('_', ' ')} {{}}, which no event declares. {{}} The event's row would be {{}}",
@@ -103,7 +102,7 @@ def new_lots(evaluation: Evaluation) -> pl.DataFrame:
 def _minor(evaluation: Evaluation, tables: list[pl.DataFrame], column: str, factor: str, rule: Rule) -> pl.DataFrame:
     new = _new_names(evaluation, tables, column, each_analyte=False)
     if new.is_empty():
-        return none_raised()
+        return NO_FLAGS
     new = _unexplained(evaluation, new.with_columns(analyte=pl.lit(None, pl.String)), factor).drop("subject_id")
     message = pl.format(f"First results with the {column} {{}}.", "name")
     return raised(new, rule, "info", message, about=pl.col("name_key"), current=evaluation.is_recent())
@@ -122,7 +121,7 @@ def new_matrices(evaluation: Evaluation) -> pl.DataFrame:
 def old_standards(evaluation: Evaluation) -> pl.DataFrame:
     """A lot's age counts from its first use in the method; without lots, from the last `standard` event."""
     if all(subject.rules.flags.standard_max_age_days is None for subject in evaluation.evidence.described):
-        return none_raised()
+        return NO_FLAGS
     uses = evaluation.runs.rows.select(
         "subject_id", "method_key", "day", "standard_lot", lot=pl.col("standard_lot").str.to_lowercase()
     ).with_columns(limit=evaluation.setting("standard_max_age_days"))

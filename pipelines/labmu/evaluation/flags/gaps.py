@@ -5,7 +5,7 @@ from datetime import timedelta
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.steps import absolute_from, of
 from labmu.metrology.combining import FEW_DEGREES_OF_FREEDOM
 
@@ -51,16 +51,19 @@ FEW_DEGREES = Rule(
 RULES = (DISPUTED, NO_U_REFERENCE, NO_U_ASSIGNED, SCREENED, OUTSIDE, TURNED_ABSOLUTE, NAME_REUSED, FEW_DEGREES)
 
 
-def _controls(evaluation: Evaluation) -> pl.DataFrame:
-    """Each control, dated by its first run."""
-    first = evaluation.runs.windows.group_by("control_id").agg(pl.min("day"))
-    return evaluation.evidence.controls.join(first, on="control_id").sort("control_id")
+def _dated(evaluation: Evaluation, controls: pl.DataFrame) -> pl.DataFrame:
+    """Each of these controls with the day of its first run."""
+    days = evaluation.runs.windows.select("control_id", "day").join(controls, on="control_id", how="semi")
+    return controls.join(days.group_by("control_id").agg(pl.min("day")), on="control_id").sort("control_id")
 
 
 def disputed_certificates(evaluation: Evaluation) -> pl.DataFrame:
+    disputed = evaluation.evidence.controls.filter(pl.col("value_disputed") | pl.col("target_disputed"))
+    if disputed.is_empty():
+        return NO_FLAGS
     place = pl.format("{} row {}", "source_file", "source_row")
     places = evaluation.evidence.certificates.group_by("control_id").agg(places=place.str.join(", "))
-    found = _controls(evaluation).filter(pl.col("value_disputed") | pl.col("target_disputed"))
+    found = _dated(evaluation, disputed)
     what = pl.when("value_disputed").then(pl.lit("reference value")).otherwise(pl.lit("target s"))
     message = pl.format("The certificates in {} disagree, so the {} is not used.", "places", what)
     return raised(found.join(places, on="control_id"), DISPUTED, "action", message)
@@ -68,8 +71,14 @@ def disputed_certificates(evaluation: Evaluation) -> pl.DataFrame:
 
 def unstated_references(evaluation: Evaluation) -> pl.DataFrame:
     active = evaluation.steps.present.filter("shows_bias")
-    certified = _controls(evaluation).filter(pl.col("reference_value").is_not_null() & pl.col("u_reference").is_null())
-    sampled = evaluation.named(evaluation.present_members.filter(~pl.col("u_stated")))
+    unstated = pl.col("reference_value").is_not_null() & pl.col("u_reference").is_null()
+    certified, sampled = (
+        evaluation.evidence.controls.filter(unstated),
+        evaluation.present_members.filter(~pl.col("u_stated")),
+    )
+    if certified.is_empty() and sampled.is_empty():
+        return NO_FLAGS
+    certified, sampled = _dated(evaluation, certified), evaluation.named(sampled)
     spikes = sampled.filter(source="spike").sort("version").unique("subject_id", keep="last", maintain_order=True)
     which = (" of round " + pl.col("label")).fill_null("")
     said = [
@@ -86,6 +95,8 @@ def unstated_references(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def screened_rounds(evaluation: Evaluation) -> pl.DataFrame:
+    if not evaluation.samples.rows["screened"].any():
+        return NO_FLAGS
     found = evaluation.named(evaluation.samples.rows.filter("screened"))
     message = pl.format(
         "PT result{} is left out of u(bias): the uncertainty of the assigned value, {} {}, is over 0.3 times both "
@@ -102,6 +113,8 @@ def outside_ranges(evaluation: Evaluation) -> pl.DataFrame:
         "duplicate pairs": evaluation.pairs.filter(nowhere),
         "PT results or spikes": evaluation.samples.rows.filter(nowhere),
     }
+    if not any(rows.height for rows in lost.values()):
+        return NO_FLAGS
     counted = pl.concat(
         rows.group_by("subject_id").agg(pl.min("day"), count=pl.len(), what=pl.lit(what)) for what, rows in lost.items()
     )
@@ -125,6 +138,8 @@ def turned_absolute(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def reused_spike_names(evaluation: Evaluation) -> pl.DataFrame:
+    if evaluation.evidence.rows["spikes"].is_empty():
+        return NO_FLAGS
     spikes = evaluation.samples.rows.filter(source="spike").group_by("subject_id", "sample", maintain_order=True)
     spans = spikes.agg(pl.first("label"), pl.min("day"), last=pl.max("day"), rows=pl.len())
     found = spans.filter(pl.col("last") - pl.col("day") > _ONE_SAMPLE_LASTS)

@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.figures import Severity
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 Z = pl.col("z")
 SIDE = pl.when(Z > 0).then(pl.lit("above")).otherwise(pl.lit("below"))
@@ -60,7 +60,3 @@ def flagged_runs(
         about=pl.concat_str(pl.col("date").dt.time(), "batch", ignore_nulls=True),
         current=pl.col("in_window") & pl.col("control_id").is_in(active),
     )
-
-
-_NO_ROWS = pl.DataFrame(schema={"method_key": pl.String, "day": pl.Date})
-NO_FLAGS = raised(_NO_ROWS, Rule("outlier", "", "", "", ""), "info", pl.lit(""))

@@ -5,8 +5,7 @@ import math
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.judging import NO_FLAGS
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 from labmu.evaluation.level.applied import at_present
 from labmu.metrology.level import split_level
 

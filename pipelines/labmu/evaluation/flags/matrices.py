@@ -7,8 +7,7 @@ import polars as pl
 from labmu.evaluation import stored
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.estimate import amount, of_series
-from labmu.evaluation.flags.events import none_raised
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.pooling import compared_matrices, grouped_subjects
 from labmu.evaluation.routine.limits import with_limits
 from labmu.lab.columns import KINDS
@@ -52,7 +51,7 @@ def _with_preset(evaluation: Evaluation) -> pl.DataFrame:
 def overstated(evaluation: Evaluation) -> pl.DataFrame:
     """The opposite case is `unlike-controls`."""
     if not grouped_subjects(evaluation):
-        return none_raised()
+        return NO_FLAGS
     found = compared_matrices(evaluation).filter("differs", pl.col("s") < pl.col("s_others"))
     message = pl.format(
         "The s of {}{} is only {}, against {} for the other controls (F test).",
@@ -64,7 +63,7 @@ def overstated(evaluation: Evaluation) -> pl.DataFrame:
 def ungrouped(evaluation: Evaluation) -> pl.DataFrame:
     subjects, evidence = _with_preset(evaluation), evaluation.evidence
     if subjects.is_empty():
-        return none_raised()
+        return NO_FLAGS
     seen = pl.concat(rows.select("subject_id", "matrix", "day") for rows in evidence.rows.values()).drop_nulls()
     seen = seen.join(subjects, on="subject_id").filter(pl.col("matrix") == pl.col("matrix_group"))
     seen = seen.group_by("subject_id", "method_key", "matrix").agg(pl.min("day"))
@@ -78,7 +77,7 @@ def ungrouped(evaluation: Evaluation) -> pl.DataFrame:
 def off_level(evaluation: Evaluation) -> pl.DataFrame:
     subjects = _with_preset(evaluation)
     if subjects.is_empty():
-        return none_raised()
+        return NO_FLAGS
     level, low, high = pl.col("mean"), _FROM * pl.col("lowest"), _UP_TO * pl.col("highest")
     controls = evaluation.steps.present.filter("pooled").join(_maximum_levels(evaluation, subjects), on="subject_id")
     found = controls.group_by("subject_id").agg(

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 _ROWS = {"method_key": pl.String, "analyte": pl.String, "material": pl.String, "day": pl.Date, "said": pl.String}
 _KINDS = {"pt": "PT results", "spikes": "Spikes", "duplicates": "Duplicates"}
@@ -30,8 +30,7 @@ def nearest(name: str, others: Iterable[str]) -> str | None:
 
 
 def _flags(rows: list[tuple[object, ...]], rule: Rule) -> pl.DataFrame:
-    found = pl.DataFrame(rows, schema=_ROWS, orient="row")
-    return raised(found, rule, "warning", pl.col("said"))
+    return raised(pl.DataFrame(rows, schema=_ROWS, orient="row"), rule, "warning", pl.col("said")) if rows else NO_FLAGS
 
 
 def analytes_without_control(evaluation: Evaluation) -> pl.DataFrame:

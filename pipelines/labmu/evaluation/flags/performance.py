@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.estimate import SOURCES, amount, either, of_series
-from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number
 from labmu.evaluation.pooling import RUNS_TO_COMPARE, against_the_rest
 from labmu.evaluation.steps import of
 from labmu.metrology.bias import uncertainty_of_mean
@@ -61,6 +61,8 @@ def _pooled(evaluation: Evaluation) -> pl.DataFrame:
 def imprecise(evaluation: Evaluation) -> pl.DataFrame:
     limit = _criterion(evaluation, "precision_pct")
     found = evaluation.present.filter("relative", pl.col("s_rw").round_sig_figs(12) > limit)
+    if found.is_empty():
+        return NO_FLAGS
     message = pl.format("The s of {} runs is {}, and the criterion allows {}.", "n_qc", amount("s_rw"), amount(limit))
     low, _ = interval_factors(found["n_qc"] - 1.0)
     clear = either(pl.col("s_rw") * low > limit, "action", "warning")  # beyond it by more than an s scatters
@@ -121,8 +123,11 @@ def biased(evaluation: Evaluation) -> pl.DataFrame:
 
 def unlike_controls(evaluation: Evaluation) -> pl.DataFrame:
     fit = (pl.col("runs") >= RUNS_TO_COMPARE, pl.col("s") > 0, ~evaluation.of_subject("between_run"))
+    compared = _pooled(evaluation).filter(*fit)
+    if compared.height < 2:
+        return NO_FLAGS
     found = (
-        against_the_rest(_pooled(evaluation).filter(*fit))
+        against_the_rest(compared)
         .sort("s", "control_id")
         .group_by("series_id")
         .agg(

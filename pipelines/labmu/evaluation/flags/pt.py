@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.pt_scores import PROVISIONAL
 from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW
@@ -34,6 +34,8 @@ RULES = (SCORE, AT_ODDS)
 
 
 def poor_scores(evaluation: Evaluation) -> pl.DataFrame:
+    if evaluation.evidence.rows["pt"].is_empty():
+        return NO_FLAGS
     z, zeta = (pl.col(name).abs().round(9) for name in ("z", "zeta"))
     # A provisional U is not for use, so missing it is no more than a warning.
     action = pl.max_horizontal(z, pl.when(pl.col("u_result_from") != PROVISIONAL).then(zeta))
@@ -41,7 +43,7 @@ def poor_scores(evaluation: Evaluation) -> pl.DataFrame:
     newest = pl.col("day") == pl.max("day").over("subject_id")
     found = scored.with_columns(newest=newest).filter(pl.max_horizontal(z, zeta) > evaluation.setting("pt_warning"))
     if found.is_empty():
-        return _none(evaluation, SCORE)
+        return NO_FLAGS
     members = evaluation.present_members.filter(source="pt").select(*ROW, counts=True)
     found = evaluation.named(found.drop("control_id")).join(members, on=ROW, how="left")
     message = pl.format(
@@ -68,7 +70,7 @@ def bias_at_odds(evaluation: Evaluation) -> pl.DataFrame:
     """Welch's t between the mean bias of the PT window and that of each certified control."""
     controls = evaluation.steps.present.filter("pooled", pl.col("bias").is_not_null(), pl.col("runs") >= _FEWEST)
     if controls.is_empty() or evaluation.present_members.is_empty():
-        return _none(evaluation, AT_ODDS)
+        return NO_FLAGS
     u_runs = uncertainty_of_mean(pl.col("s_of_means"), pl.col("runs"))
     u = quadrature(pl.col("u_pt"), u_runs, pl.col("u_cref"))
     scatters = scatter(pl.col("u_pt"), pl.col("n_pt") - 1) + scatter(u_runs, pl.col("runs") - 1)
@@ -100,10 +102,6 @@ def _pt_means(evaluation: Evaluation) -> pl.DataFrame:
         .agg(pl.max("day"), n_pt=pl.len(), pt_bias=bias.mean(), u_pt=uncertainty_of_mean(spread, pl.len()))
         .filter(pl.col("n_pt") >= _FEWEST)
     )
-
-
-def _none(evaluation: Evaluation, rule: Rule) -> pl.DataFrame:
-    return raised(evaluation.evidence.events.clear().select("method_key", "day"), rule, "warning", pl.lit(""))
 
 
 FINDERS = (poor_scores, bias_at_odds)

@@ -16,6 +16,15 @@ _OPTIONAL = {
     **dict.fromkeys(["file_id", "ordinal"], pl.Int64),
     "run": pl.UInt32,
 }
+NO_FLAGS = pl.DataFrame(
+    schema={
+        "method_key": pl.String,
+        **_OPTIONAL,
+        "date": pl.Date,
+        **dict.fromkeys(["kind", "rule", "severity", "message", "about"], pl.String),
+        "current": pl.Boolean,
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,8 @@ def raised(
     what is flagged, which is a control's `run`, or a stored row by `of_kind`, `file_id` and `ordinal`.
     `about` tells apart flags of one rule, analyte, material and day. It must not change from night to night.
     """
+    if rows.is_empty():
+        return NO_FLAGS
     optional = ((pl.col(name) if name in rows else pl.lit(None)).cast(to).alias(name) for name, to in _OPTIONAL.items())
     when = pl.lit("") if rule.standing else pl.col("day")
     return rows.select(
@@ -67,9 +78,8 @@ def number(value: pl.Expr | str, digits: int = 4) -> pl.Expr:
 
 def short_hashes(texts: pl.Series) -> pl.Series:
     """Ids that no release or machine changes, as polars' own hash may."""
-    distinct = texts.unique()
-    hashes = [hashlib.sha256(text.encode()).hexdigest()[:12] for text in distinct]
-    return texts.replace_strict(distinct, hashes, return_dtype=pl.String)
+    hashes = [hashlib.sha256(text).hexdigest() for text in texts.cast(pl.Binary).to_list()]
+    return pl.Series(texts.name, hashes, pl.String).str.head(12)
 
 
 def identified(flags: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:

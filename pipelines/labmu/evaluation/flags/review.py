@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.judging import NO_FLAGS, flagged_runs
-from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.flags.judging import flagged_runs
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number
 from labmu.evaluation.runs import changes
 from labmu.metrology.outliers import esd_outliers, mean_and_sd
 from labmu.metrology.precision import without_noise

@@ -4,8 +4,7 @@ import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.estimate import amount, of_series
-from labmu.evaluation.flags.judging import NO_FLAGS
-from labmu.evaluation.flags.raising import Rule, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 READY = Rule(
     "estimate",

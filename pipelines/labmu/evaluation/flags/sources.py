@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.raising import Rule, number, raised
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.stored import named_for
 
 CORRECTED = Rule("data", "corrected", "Value corrected", "ours", "Check that the correction was meant.")
@@ -41,6 +41,8 @@ def _corrections(evaluation: Evaluation, of_samples: bool) -> pl.DataFrame:
 
 
 def corrected(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
+    if evaluation.evidence.corrections.is_empty():
+        return NO_FLAGS
     differs = pl.col("old_value").ne_missing(pl.col("new_value"))
     values = pl.format(
         "{} became {} {}", number("old_value", 10), number("new_value", 10), pl.col("unit").fill_null("")
@@ -64,6 +66,8 @@ def corrected(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
 
 def withdrawn(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
     """One flag a file: a rolling export may lose hundreds of rows at once."""
+    if evaluation.evidence.corrections.is_empty():
+        return NO_FLAGS
     found = (
         _corrections(evaluation, of_samples)
         .filter(pl.col("new_file").is_null())
@@ -80,6 +84,8 @@ def withdrawn(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
 
 def read_from_pdf(evaluation: Evaluation) -> pl.DataFrame:
     found = evaluation.evidence.rows["pt"].filter(pl.col("source_place").str.contains(r"^page \d"))
+    if found.is_empty():
+        return NO_FLAGS
     message = pl.format(
         "Result {}, assigned value {} {}, read from {}, {}.",
         *(number("value", 10), number("assigned_value", 10), evaluation.of_subject("unit")),

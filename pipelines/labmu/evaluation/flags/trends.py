@@ -3,8 +3,8 @@
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
-from labmu.evaluation.flags.judging import NO_FLAGS, SIDE, Z, first_of_each, flagged_runs, scored, side_beyond, streak
-from labmu.evaluation.flags.raising import Rule, number
+from labmu.evaluation.flags.judging import SIDE, Z, first_of_each, flagged_runs, scored, side_beyond, streak
+from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number
 from labmu.evaluation.runs import changes
 
 _DRIFT = "Look for something that ages: standards, reagents, the control itself, a column or a lamp."

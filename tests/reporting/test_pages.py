@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 from html import unescape
 
 import pdfplumber
+import pypdf
 import pytest
 
 import labs
-from labmu.reporting import content
+from labmu.reporting import content, pdf_parts
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.pdf import render_pdf
 from labmu.reporting.render import render_report
@@ -92,6 +93,27 @@ def test_the_pdf_is_a4_numbered_and_within_its_margins(figures):
             assert f"Revision 7 · labmu 1.2.3 Page {page.page_number} of {len(pdf.pages)}" in page.extract_text()
             assert max(letter["x1"] for letter in page.chars) < 595 - 40
             assert all("Report-Sans" in letter["fontname"] for letter in page.chars)
+
+
+def as_read(made):
+    reader = pypdf.PdfReader(io.BytesIO(made), strict=True)
+    with pdfplumber.open(io.BytesIO(made)) as pdf:
+        letters = [sorted((c["text"], round(c["x0"]), round(c["top"])) for c in page.chars) for page in pdf.pages]
+    links = [sorted(link["/Dest"] for link in page.get("/Annots", [])) for page in reader.pages]
+    places = {name: reader.get_destination_page_number(to) for name, to in reader.named_destinations.items()}
+    bookmarks = [(each.title, reader.get_destination_page_number(each)) for each in reader.outline[1]]
+    archival = reader.pdf_header, reader.xmp_metadata.pdfaid_part, len(reader.root_object["/OutputIntents"])
+    return letters, links, places, bookmarks, archival, "/ID" in reader.trailer
+
+
+def test_a_report_rendered_in_parts_reads_as_one_rendered_whole(figures, monkeypatch):
+    html = render_report(only(figures, "Pb", "Eh"), IMPRINT)
+    whole = render_pdf(html, archival=True)
+    monkeypatch.setattr(pdf_parts, "_PART_LETTERS", 1)
+    monkeypatch.setattr(pdf_parts, "_LONG", 1)
+    joined = render_pdf(html, archival=True)
+    assert b"/Part" in joined
+    assert as_read(joined) == as_read(whole)
 
 
 def test_a_pdf_does_not_hang_on_the_clock(monkeypatch):

@@ -131,7 +131,7 @@ def test_verify_covers_them(lab):
 
 
 def test_without_pango_the_pdfs_come_later(lab, monkeypatch):
-    def missing(html):
+    def missing(*_):
         raise NoPdfLibraryError("No Pango")
 
     with monkeypatch.context() as patched:

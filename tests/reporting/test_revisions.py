@@ -11,10 +11,13 @@ import pytest
 
 import labs
 from labmu.lab.folder import Lab
+from labmu.lab.report_settings import ReportSettings
 from labmu.reporting import content, drafting, issue
 from labmu.reporting.index import write_index
+from labmu.reporting.jobs import Failure
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_report
+from labmu.reporting.waiting import may_wait
 from labmu.store import database, lock
 from labmu.store.log import Log
 
@@ -79,6 +82,58 @@ def test_a_revision_is_logged_with_its_hashes_and_can_be_rendered_again(first_ni
     assert entry["files_logged"] == len(Log(lab.record / "files.jsonl")) > 0
     figures = content.unpack((report.folder / "figures.json.gz").read_bytes())
     assert render_report(figures, report.imprint).encode() == report.html.read_bytes()
+
+
+def test_the_explanation_is_kept_beside_the_report_and_not_in_the_log(lab):
+    (report,) = night(lab, "2025-02-10").reports
+    assert log(lab)[-1]["imprint"]["since_approval"] is None
+    read_back = Register(lab).in_force("a")
+    assert read_back.imprint.since_approval.revision == 1
+    figures = content.unpack((report.folder / "figures.json.gz").read_bytes())
+    assert render_report(figures, read_back.imprint).encode() == report.html.read_bytes()
+    (report.folder / "imprint.json.gz").write_bytes(b"altered")
+    assert read_back.imprint.since_approval is None
+
+
+def test_a_lab_may_have_fewer_drafts_and_none_with_a_pdf(lab):
+    lighter = '[reports]\ndraft_pdfs = false\nnew_draft = "status"\nlongest_wait_days = 14'
+    (lab.root / "lab.toml").write_text(f'name = "Lab"\n{lighter}')
+    assert issued(night(lab, "2025-02-13", pdf=True)) == []  # three more runs, and the status is the same
+    assert issued(night(lab, "2025-02-14", pdf=True)) == [("A", 2, "2025-02-14")]  # nothing new, but it is due
+    assert not list(lab.reports.rglob("*.pdf"))
+
+
+def test_a_change_of_status_does_not_wait(lab):
+    before = content.unpack(Register(lab).in_force("a").folder.joinpath("figures.json.gz").read_bytes())
+    (series,) = before.series
+
+    def next_day(**changed):
+        moved = series.model_copy(update={"estimate": series.estimate.model_copy(update=changed)})
+        return before.model_copy(update={"as_of": date(2025, 2, 1), "series": [moved]})
+
+    wanted = ReportSettings(new_draft="status")
+    assert may_wait(before, next_day(u_rw=9.0), wanted)
+    assert not may_wait(before, next_day(status="established"), wanted)
+    assert not may_wait(before, next_day(meets_target=False), wanted)
+    assert not may_wait(before, next_day(u_rw=9.0), ReportSettings())
+
+
+def test_revisions_are_numbered_and_logged_in_order_however_far_a_renderer_reads_ahead(lab):
+    night(lab, "2025-02-10")
+    labs.write_lab(lab.root, qc=runs("A", range(1, 13), shift=1) + runs("A", range(1, 4), month=2))
+
+    def all_at_once(jobs):
+        first, second = jobs
+        return iter([Failure("it died"), b"%PDF second"])
+
+    period = date(2025, 1, 1), date(2025, 2, 10)
+    done = on_lab(
+        lab, "2025-02-10", lambda db, s: issue.backfill_reports(db, lab, s, "a", *period, renderer=all_at_once)
+    )
+    assert [each.folder.name for each in done.reports] == ["r0003-2025-01-31", "r0004-2025-02-10"]
+    assert [each["imprint"]["number"] for each in log(lab)] == [1, 2, 3, 4]
+    assert [each.pdf and each.pdf.read_bytes() for each in done.reports] == [None, b"%PDF second"]
+    assert "it died" in done.failures["a"]
 
 
 def test_a_quiet_night_assembles_nothing(lab, monkeypatch):

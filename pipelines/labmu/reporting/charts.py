@@ -22,7 +22,7 @@ def control_chart(control: Control, events: Sequence[Event]) -> Plot | None:
     if not runs:
         return None
     limits = [limit for run in runs for times in (-3, 3) if (limit := _limit(run, times)) is not None]
-    plot = Plot.framing([run.mean for run in runs] + limits, (-0.5, len(runs) - 0.5), FULL, 146, right=34)
+    plot = Plot.framing([run.mean for run in runs] + limits, (-0.5, len(runs) - 0.5), FULL, 120, right=34)
     for in_window, group in groupby(range(len(runs)), key=lambda index: runs[index].in_window):
         indices = list(group)
         if in_window:
@@ -96,7 +96,7 @@ def bias_chart(series: Series) -> Plot | None:
         return None
     bars = [(each.bias or 0.0, each.u_cref or 0.0) for each in samples]
     ends = [bias + side * u_cref for bias, u_cref in bars for side in (-1, 1)]
-    plot = Plot.framing([0.0, *ends], (-0.5, len(bars) - 0.5), HALF, 136)
+    plot = Plot.framing([0.0, *ends], (-0.5, len(bars) - 0.5), HALF, 114)
     half = min(9.0, 0.32 * (plot.x(1) - plot.x(0)))
     for index, (sample, (bias, _)) in enumerate(zip(samples, bars, strict=True)):
         left, right = round(plot.x(index) - half, 1), round(plot.x(index) + half, 1)
@@ -127,7 +127,7 @@ def history_chart(series: Series, events: Sequence[Event]) -> Plot | None:
         return None
     first = known[0][0].as_of
     values = [0.0, target or 0.0, *(u_expanded for _, _, u_expanded in known)]
-    plot = Plot.framing(values, (first.toordinal(), as_of.toordinal()), HALF, 136, right=32)
+    plot = Plot.framing(values, (first.toordinal(), as_of.toordinal()), HALF, 114, right=32)
 
     def x(day: date) -> float:
         return plot.x(day.toordinal())

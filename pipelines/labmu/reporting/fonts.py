@@ -1,8 +1,10 @@
 """The typeface, cut down to the letters a page needs so that the page can carry it."""
 
 import base64
+import hashlib
 import io
 import string
+from contextlib import suppress
 from functools import lru_cache
 from importlib.metadata import distribution
 from pathlib import Path
@@ -13,9 +15,23 @@ _FILES = {400: "SourceSansPro-Regular.ttf", 600: "SourceSansPro-Semibold.ttf"}
 _USUAL = frozenset(string.printable + "\u00a0\u202fµμ±√²³×−–—·•≤≥°§σζΣ“”‘’…†")
 
 
-def font_faces(text: str) -> str:
-    """CSS that embeds the regular and the semibold weight."""
-    return _font_faces("".join(sorted(_USUAL.union(text))))
+def font_faces(text: str, kept: Path | None = None) -> str:
+    """CSS that embeds the regular and the semibold weight. The file `kept` spares the next process the cutting."""
+    letters = "".join(sorted(_USUAL.union(text)))
+    if kept is None:
+        return _font_faces(letters)
+    with suppress(OSError, ValueError):
+        seal, _, css = kept.read_bytes().decode().partition("\n")
+        if seal == _seal(letters, css):
+            return css
+    css = _font_faces(letters)
+    with suppress(OSError):
+        kept.write_bytes(f"{_seal(letters, css)}\n{css}".encode())
+    return css
+
+
+def _seal(letters: str, css: str) -> str:
+    return hashlib.sha256((letters + css).encode()).hexdigest()
 
 
 @lru_cache(maxsize=16)

@@ -66,6 +66,7 @@ def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None 
     listings = sorted(_listings(db, lab, settings, refused), key=lambda each: each.method.casefold())
     html = render_page(
         "index.html",
+        lab.derived / "index-fonts.txt",
         lab_name=settings.lab.name or lab.root.name,
         pulse=pulse,
         as_of=latest_as_of(db),

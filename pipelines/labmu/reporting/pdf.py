@@ -2,8 +2,10 @@
 
 import io
 from contextlib import redirect_stderr, redirect_stdout
+from typing import Any
 
 from labmu.lab.errors import LabError
+from labmu.reporting.pdf_parts import in_parts, is_long
 
 _ARCHIVAL = "pdf/a-2u"  # ISO 19005-2, with all text searchable
 _INSTALL_PANGO = (
@@ -28,5 +30,12 @@ def render_pdf(html: str, archival: bool = False) -> bytes:
             from weasyprint.urls import URLFetcher
     except OSError as error:
         raise NoPdfLibraryError(_INSTALL_PANGO) from error
-    page = HTML(string=html, url_fetcher=URLFetcher(allowed_protocols={"data"}))
-    return bytes(page.write_pdf(font_config=FontConfiguration(), pdf_variant=_ARCHIVAL if archival else None))
+    variant = _ARCHIVAL if archival else None
+
+    def layout(text: str) -> Any:
+        page = HTML(string=text, url_fetcher=URLFetcher(allowed_protocols={"data"}))
+        return page.render(font_config=FontConfiguration(), pdf_variant=variant)
+
+    if is_long(html):
+        return in_parts(html, layout, variant)
+    return bytes(layout(html).write_pdf(pdf_variant=variant))

@@ -2,6 +2,7 @@
 
 import re
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -42,10 +43,10 @@ def environment() -> Environment:
     return environment
 
 
-def render_page(template: str, **context: Any) -> str:
+def render_page(template: str, kept_fonts: Path | None = None, **context: Any) -> str:
     """One self-contained HTML file, from a template that extends `page.html`."""
     html = re.sub(r"\n\s+", "\n", environment().get_template(template).render(context)).lstrip()
-    return html.replace(_FONT_SLOT, font_faces(html), 1)
+    return html.replace(_FONT_SLOT, font_faces(html, kept_fonts), 1)
 
 
 def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature | None = None) -> str:

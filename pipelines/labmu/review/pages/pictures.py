@@ -69,7 +69,7 @@ def _pairs(series: Series, flag: Flag) -> Plot | None:
         pairs = [(p, 100 * gap / mean) for p, gap in pairs if (mean := (p.value or 0.0) - gap / 2)]
     if own.isdisjoint(pair.result_id for pair, _ in pairs):
         return None
-    plot = Plot.framing([0.0, *(gap for _, gap in pairs)], (-0.5, len(pairs) - 0.5), charts.HALF, 136)
+    plot = Plot.framing([0.0, *(gap for _, gap in pairs)], (-0.5, len(pairs) - 0.5), charts.HALF, 114)
     plot.draw("centre", plot.level(0))
     for index, (pair, gap) in enumerate(pairs):
         plot.draw("point", dots([plot.at(index, gap)]))

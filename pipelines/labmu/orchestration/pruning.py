@@ -1,0 +1,31 @@
+"""Dagster's history is for looking into recent runs. The lasting account of each run is `record/runs.jsonl`."""
+
+import logging
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import dagster as dg
+
+KEPT_RUNS = 30
+_AT_ONCE = 20  # so that no night pays for years
+
+
+def prune(instance: dg.DagsterInstance, home: Path, kept: int = KEPT_RUNS) -> None:
+    """Only a history whose home is `home`: one that several labs share is its keeper's to prune. Raises nothing."""
+    try:
+        if instance.is_ephemeral or Path(instance.root_directory).resolve() != home.resolve():
+            return
+        for run in instance.get_runs(limit=kept + _AT_ONCE)[kept:]:
+            _delete(instance, home / "history" / "runs", run.run_id)
+    except Exception:
+        logging.getLogger(__name__).debug("The run history was not pruned", exc_info=True)
+
+
+def _delete(instance: dg.DagsterInstance, folder: Path, run_id: str) -> None:
+    """Dagster leaves a deleted run's checks and its emptied file behind."""
+    with closing(sqlite3.connect(folder / "index.db")) as index, index:
+        index.execute("delete from asset_check_executions where run_id = ?", [run_id])
+    instance.delete_run(run_id)
+    for path in folder.glob(f"{run_id}.db*"):
+        path.unlink()

@@ -81,7 +81,12 @@ def _certified(controls: pl.DataFrame) -> pl.DataFrame:
     u_mean = pl.when(alone & (runs > 1)).then(uncertainty_of_mean(pl.col("s_of_means"), runs))
     freedom = pl.when(runs > pl.col("controls")).then(runs - pl.col("controls")).otherwise(runs)  # one run each: as PT
     terms = controls.select("step", "u_cref", "s_of_means", n_bias="runs", controls=pl.lit(1))
-    rms = controls.group_by("step").agg(rms_bias=root_mean_square(pl.col("bias")))
+    rms = (
+        controls.select("step", "bias")
+        .sort("step", maintain_order=True)
+        .group_by("step")
+        .agg(rms_bias=root_mean_square(pl.col("bias")))
+    )
     sums = totals(terms, "step")
     return (
         sums.hstack(looked_up(rms, sums["step"]))

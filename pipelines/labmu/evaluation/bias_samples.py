@@ -15,6 +15,7 @@ from labmu.metrology.combining import percent
 from labmu.store.queries import Database, frame
 
 SOURCE = pl.Enum(["crm", "spike", "pt", "mixed"])  # at equal times, a later one counts as newer
+_LISTED = {"window": pl.Int64, "stream": pl.UInt32, "day": pl.Date, "version": pl.UInt32}
 _FIGURES = ["value", "reference", "bias", "u_cref", "bias_pct", "u_cref_pct"]
 _COLUMNS = ["subject_id", "series_id", "restarted", "date", "day", *ROW, "label", *_FIGURES, "u_stated", "screened"]
 
@@ -30,11 +31,8 @@ class BiasSamples:
 def bias_samples(db: Database, evidence: Evidence) -> BiasSamples:
     rows = _placed(pl.concat([_pt(evidence), _spikes(evidence)]), evidence)
     samples = _versions(rows.filter(pl.col("series_id").is_not_null() & ~pl.col("screened")), evidence)
-    listed = frame(
-        db,
-        "evaluation/bias_members",
-        bias_samples=samples.select("version", "sample", "stream", "day", "expires", "bias_window"),
-    )
+    stays = samples.select("version", "sample", "stream", "day", "expires", "bias_window")
+    listed = frame(db, "evaluation/bias_members", bias_samples=stays) if stays.height else pl.DataFrame(schema=_LISTED)
     streams = samples.select("stream", "subject_id", "series_id", "source", "restarted").unique()
     windows = listed.select("window", "stream", "day").unique().join(streams, on="stream").sort("window")
     members = listed.select("window", "version").join(samples, on="version").sort("window", "version")

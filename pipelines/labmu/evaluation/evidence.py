@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 NEVER = date(1, 1, 1)  # `restarted` before the first restart; a null would not join
 MEASURED = ("qc", "pt", "duplicates", "spikes")
+_PLACED = ("subject_id", "control_id", "scale", "reason")
 _PLACES: dict[str, Any] = {
     **dict.fromkeys(["kind", *ALIKE, "reason"], pl.String),
     "subject_id": pl.Int32,
@@ -134,6 +135,8 @@ def _unusable(placed: dict[str, pl.DataFrame], stated: pl.DataFrame) -> tuple[pl
 def with_restart(rows: pl.DataFrame, restarts: pl.DataFrame) -> pl.DataFrame:
     """Add `restarted`: the subject's last restart on or before the row's day."""
     restarted = pl.lit(NEVER)
+    if restarts.is_empty():
+        return rows.with_columns(restarted=restarted)
     subjects = pl.DataFrame({"subject_id": range(1 + max(rows["subject_id"].unique(), default=0))})
     days = subjects.join(restarts.group_by("subject_id").agg(pl.col("restarted").sort()), on="subject_id", how="left")
     listed = days.sort("subject_id")["restarted"]
@@ -166,8 +169,14 @@ def _places(alike: list[Alike]) -> pl.DataFrame:
 
 def _place(kind: str, rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     on = alike_columns(rows)
-    own = places.filter(kind=kind).select(*on, "subject_id", "control_id", "scale", "reason")
-    return rows.join(own, on=on, nulls_equal=True, how="left", maintain_order="left")
+    own = places.filter(kind=kind).select(*on, *_PLACED)
+    if rows.is_empty():
+        return rows.hstack(own.drop(on))
+    on = [name for name in on if own[name].n_unique() > 1]  # the others tell no place from another
+    if not on:
+        return rows.with_columns(pl.lit(own[name]).first() for name in _PLACED)
+    found = rows.select(on).join(own.select(*on, *_PLACED), on=on, nulls_equal=True, how="left", maintain_order="left")
+    return rows.hstack(found.drop(on))
 
 
 def _converted(kind: str, rows: pl.DataFrame) -> pl.DataFrame:

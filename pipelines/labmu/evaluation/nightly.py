@@ -3,6 +3,7 @@
 import difflib
 import logging
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
@@ -16,7 +17,8 @@ from labmu.evaluation.flags.ageing import due_days
 from labmu.evaluation.flags.catalogue import check_switches
 from labmu.evaluation.flags.lab_wide import LAB, lab_tables
 from labmu.evaluation.outputs import STORED
-from labmu.evaluation.stamps import digest, in_batches, input_stamps, still_valid
+from labmu.evaluation.side_by_side import side_by_side
+from labmu.evaluation.stamps import digest, input_stamps, sized_batches, still_valid
 from labmu.lab import names
 from labmu.lab.errors import LabError
 from labmu.lab.progress import Track, silent
@@ -26,7 +28,12 @@ from labmu.store.decided import snapshot
 from labmu.store.queries import Database
 
 _log = logging.getLogger(__name__)
-_NOT_THE_METHODS_FAULT = (duckdb.IOException, duckdb.FatalException, duckdb.InterruptException)
+_NOT_THE_METHODS_FAULT = (
+    duckdb.IOException,
+    duckdb.FatalException,
+    duckdb.InterruptException,
+    duckdb.SerializationException,
+)
 
 
 @dataclass
@@ -52,8 +59,10 @@ def refresh(
     valid = set() if force else still_valid(db, stamps, as_of).intersection(wanted)
     stale = [key for key in wanted if key not in valid]
     night = _Night(db, settings, as_of, stamps, stored.next_measured(db, as_of) if stale else {})
-    for batch in track(list(in_batches(db, stale)), "Evaluating"):
-        night.evaluate(batch)
+    batches = list(sized_batches(db, stale))
+    with closing(side_by_side(db, batches, night.work_out)) as results:
+        for batch in track(batches, "Evaluating"):
+            night.take(batch.keys, next(results))
     night.close(valid)
     return night.done
 
@@ -71,6 +80,13 @@ def latest_as_of(db: Database) -> date | None:
     return next((day for (day,) in db.execute("select as_of from latest_run").fetchall()), None)
 
 
+@dataclass(frozen=True)
+class _Results:
+    tables: dict[str, pl.DataFrame]
+    valid_until: dict[str, date]
+    history_rows: int
+
+
 @dataclass
 class _Night:
     db: Database
@@ -80,18 +96,24 @@ class _Night:
     next_measured: dict[str, date]
     done: Refreshed = field(default_factory=Refreshed)
 
-    def evaluate(self, keys: list[str]) -> None:
+    def work_out(self, db: Database, keys: list[str]) -> _Results:
+        """Changes nothing, so that it can run on any thread."""
+        evaluation = evaluate(db, self.settings, keys, self.as_of)
+        tables = {name: table(evaluation) for name, table in STORED.items()}
+        return _Results(tables, self._valid_until(evaluation), evaluation.history.height)
+
+    def take(self, keys: list[str], ready: _Results | None = None) -> None:
+        """Store these methods' results, working them out first unless they are `ready`."""
         try:
-            evaluation = evaluate(self.db, self.settings, keys, self.as_of)
-            tables = {name: table(evaluation) for name, table in STORED.items()}
+            results = ready or self.work_out(self.db, keys)
         except (Exception, pl.exceptions.PanicException) as error:
             if isinstance(error, _NOT_THE_METHODS_FAULT) or isinstance(error.__context__, KeyboardInterrupt):
                 raise
             self._fail(keys, error)
             return
-        self._store(keys, tables, self._valid_until(evaluation), None)
+        self._store(keys, results.tables, results.valid_until, None)
         self.done.evaluated += keys
-        self.done.history_rows += evaluation.history.height
+        self.done.history_rows += results.history_rows
 
     def close(self, unchanged: set[str]) -> None:
         self.done.unchanged = len(unchanged)
@@ -113,7 +135,7 @@ class _Night:
         """A failing method must not stop the others of its batch, nor leave yesterday's U standing as today's."""
         if keys[1:]:
             for key in keys:
-                self.evaluate([key])
+                self.take([key])
             return
         _log.debug("Evaluating %s failed", keys[0], exc_info=error)
         cause = str(error) if isinstance(error, LabError) else f"{type(error).__name__}: {error}".splitlines()[0]

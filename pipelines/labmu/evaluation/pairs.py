@@ -1,5 +1,7 @@
 """Duplicates of routine samples, and their rolling windows."""
 
+from typing import Any
+
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence
@@ -8,6 +10,15 @@ from labmu.evaluation.series import with_series
 from labmu.evaluation.stored import ROW
 from labmu.metrology.combining import percent
 from labmu.store.queries import Database, frame
+
+_WINDOWS: dict[str, Any] = {
+    "pair": pl.UInt32,
+    **dict.fromkeys(["subject_id", "series_id"], pl.Int32),
+    **dict.fromkeys(["restarted", "day"], pl.Date),
+    "first_pair": pl.UInt32,
+    "pairs": pl.Int64,
+    **dict.fromkeys(["mean_square", "mean_square_pct", "variance", "variance_pct"], pl.Float64),
+}
 
 
 def place_pairs(evidence: Evidence) -> pl.DataFrame:
@@ -31,5 +42,7 @@ def pair_windows(db: Database, evidence: Evidence, pairs: pl.DataFrame) -> pl.Da
         *("pair", "subject_id", "series_id", "restarted", "day", "difference", "difference_pct"),
         earlier=pl.lit(evidence.subjects["qc_window"]).gather("subject_id") - 1,
     )
+    if placed.is_empty():
+        return pl.DataFrame(schema=_WINDOWS)
     windows = frame(db, "evaluation/pair_windows", pairs=placed)
     return windows.sort("pair").filter(changes("series_id", "day", ahead=True))

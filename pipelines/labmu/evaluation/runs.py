@@ -48,7 +48,11 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 def _numbered(usable: pl.DataFrame) -> pl.DataFrame:
     rows = _in_order(usable).with_row_index("row")
     rows = rows.with_columns(chart=changes(*_CHART).cum_sum().cast(pl.Int64))
-    shared = rows.filter(pl.col("batch").is_not_null() & pl.struct("chart", "batch").is_duplicated())
+    # A hash finds those that may share a batch; the comparison below is exact.
+    name = pl.col("batch").hash() ^ pl.col("chart").hash()
+    named = rows.select("row", "chart", "batch", "day", name=name).drop_nulls("batch")
+    repeated = named["name"].sort().to_frame().filter(~changes("name"))["name"]
+    shared = named.filter(pl.col("name").is_in(repeated.implode()))
     starts = changes("chart", "batch") | (pl.col("day").diff() >= _NAME_REUSED_AFTER)
     replicates = shared.sort("chart", "batch", "row").select(
         "row",

@@ -47,6 +47,8 @@ def components(rules: Rules, range_name: str) -> list[Component]:
 
 def with_series(rows: pl.DataFrame, series: pl.DataFrame, level: pl.Expr) -> pl.DataFrame:
     """Add the `series_id` whose range holds `level`; null if none does."""
+    if series["level_below"].count() == 0:  # no ranges: one series a subject
+        return rows.with_columns(series_id=pl.col("subject_id").cast(pl.Int32))
     level = level.round_sig_figs(12)  # 0.03 mg/L, converted, is 30 µg/L and not just under it
     first = series.group_by("subject_id").agg(first=pl.col("series_id").min(), ranges=pl.len().cast(pl.Int32))
     limits = series.group_by("subject_id").agg(pl.col("level_below").sort_by("series_id").drop_nulls())

@@ -3,13 +3,19 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from datetime import date
+from typing import NamedTuple
 
 from labmu import __version__
 from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, query
 
-_ROWS_AT_ONCE = 600_000  # bounds the memory of an evaluation
+_ROWS_AT_ONCE = 400_000  # bounds the memory of an evaluation
+
+
+class Batch(NamedTuple):
+    keys: list[str]
+    rows: int  # of control results
 
 
 def digest(*parts: object) -> str:
@@ -39,15 +45,21 @@ def still_valid(db: Database, stamps: dict[str, str], as_of: date) -> set[str]:
     return {key for key, inputs in found.fetchall() if stamps.get(key) == inputs}
 
 
-def in_batches(db: Database, method_keys: Sequence[str]) -> Iterator[list[str]]:
-    sizes = dict(db.execute("select method_key, count(*) from qc group by all").fetchall()) if method_keys[1:] else {}
-    batch: list[str] = []
+def in_batches(db: Database, method_keys: Sequence[str]) -> list[list[str]]:
+    return [batch.keys for batch in sized_batches(db, method_keys)]
+
+
+def sized_batches(db: Database, method_keys: Sequence[str]) -> Iterator[Batch]:
+    if not method_keys:
+        return
+    sizes = dict(db.execute("select method_key, count(*) from stored_qc where live group by all").fetchall())
+    keys: list[str] = []
     rows = 0
     for key in method_keys:
-        if batch and rows + sizes.get(key, 0) > _ROWS_AT_ONCE:
-            yield batch
-            batch, rows = [], 0
-        batch.append(key)
+        if keys and rows + sizes.get(key, 0) > _ROWS_AT_ONCE:
+            yield Batch(keys, rows)
+            keys, rows = [], 0
+        keys.append(key)
         rows += sizes.get(key, 0)
-    if batch:
-        yield batch
+    if keys:
+        yield Batch(keys, rows)

@@ -1,6 +1,6 @@
 """Load some methods' stored rows, as far as they were measured by a date."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
 import polars as pl
@@ -14,6 +14,7 @@ from labmu.store.queries import Database, fetch
 
 ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
 _TEQ_IN_UNIT = r"(?i)[ -]*\(?(?:WHO[ -]?|I-)?TEQ\)?"
+_OF_THE_VIEW = {"file_id": pl.Int64, "ordinal": pl.Int64, "excluded": pl.Boolean}
 _TRACE = ("result_id", "source_file", "source_row", "source_place")
 
 
@@ -75,16 +76,29 @@ def named_for(rows: pl.DataFrame, settings: Settings, method_key: str) -> pl.Dat
 
 
 def _as_stored(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:
-    columns = [name for name in row_schema(kind) if name not in ("method", *_TRACE)]
-    listed = ", ".join(f'"{name}"' for name in [*columns, *ROW, "excluded", *(_TRACE if traced else ())])
+    types = row_schema(kind) | _OF_THE_VIEW | {"result_id": pl.String, "source_file": pl.String}
+    names = [*(name for name in types if name not in ("method", *_TRACE)), *(_TRACE if traced else ())]
     if "method" not in kind.required:
-        return fetch(db, f"select {listed} from {kind.name}")
-    marks = ", ".join("?" for _ in method_keys) or "null"
-    return fetch(
-        db,
-        f"select {listed} from {kind.name} where method_key in ({marks}) and date < ?",
-        [*method_keys, as_of + timedelta(days=1)],
-    )
+        return fetch(db, f"select {_listed(names)} from {kind.name}")
+    own = f"method_key in ({', '.join('?' for _ in method_keys) or 'null'}) and date < ?"
+    values = [*method_keys, as_of + timedelta(days=1)]
+    empty = _empty_columns(db, kind, own, values) if kind.results else set()
+    if "date" in empty:
+        return pl.DataFrame(schema={name: types[name] for name in names})
+    rows = fetch(db, f"select {_listed(n for n in names if n not in empty)} from {kind.name} where {own}", values)
+    return rows.select(pl.lit(None, types[name]).alias(name) if name in empty else name for name in names)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def _empty_columns(db: Database, kind: Kind, condition: str, values: Sequence[object]) -> set[str]:
+    """Most labs fill few of the optional columns, and counting a column costs far less than loading it."""
+    names = [name for name in row_schema(kind) if name == "date" or name not in kind.required]
+    counted = ", ".join(f'count("{name}")' for name in names)
+    [counts] = db.execute(f"select {counted} from stored_{kind.name} where {condition}", values).fetchall()
+    return {name for name, count in zip(names, counts, strict=True) if not count}
 
 
 def corrections(db: Database, method_keys: Sequence[str], as_of: date) -> pl.DataFrame:

@@ -65,7 +65,10 @@ def sort_into_subjects(tables: Mapping[str, pl.DataFrame], settings: Settings) -
 
 
 def _alike(kind: str, rows: pl.DataFrame) -> list[Alike]:
-    counted = rows.group_by(alike_columns(rows)).agg(rows=pl.len(), first=pl.col("date").min())
+    filled = [name for name in alike_columns(rows) if rows[name].count()]
+    if not filled:
+        return []
+    counted = rows.group_by(filled).agg(rows=pl.len(), first=pl.col("date").min())
     return [
         Alike(kind, *(row.get(name) for name in [*ALIKE, "rows", "first"]))  # type: ignore[arg-type]
         for row in counted.iter_rows(named=True)

@@ -49,7 +49,7 @@ def scan(db: Database, lab: Lab, kind: Kind, on_change: OnChange | None = None, 
         if _kind_of(folder) == kind.name:
             for path, name in _files(folder, f"{lab.relative(lab.inbox)}/{folder.name}", found):
                 sha256, signature = known.get(name, (None, None))
-                if signature and _is_signed(path, signature):
+                if sha256 and signature and _is_signed(path, signature):
                     found.unchanged += 1
                     found.present[name] = signature, sha256
                 else:

@@ -17,18 +17,27 @@ from labmu.lab.settings import Settings
 from labmu.store.record import Version
 from labmu.store.results import SAME_TIME
 
-_ROWS_IN_MEMORY, _FILES_IN_MEMORY = 1_000_000, 2000
+_ROWS_IN_MEMORY = 1_000_000
 # Bytes of text that threads read side by side. Less is mostly Python's work; more would double the peak of memory.
 _SIDE_BY_SIDE = range(200_000, 16_000_000)
 _one_reader = threading.Lock()  # also as the readers of PDFs and workbooks are not made for threads
 
 
 @dataclass(frozen=True)
+class _Spilled:
+    """A table whose varying columns are in the overflow file."""
+
+    first_row: pl.DataFrame
+    start: int
+    size: int
+
+
+@dataclass(frozen=True)
 class Parked:
     version: Version
     latest_day: date
-    rest: Reading  # less the tables in `places`
-    places: dict[str, tuple[int, int]]  # by kind: offset and size in the overflow file
+    rest: Reading  # less the tables in `spilled`
+    spilled: dict[str, _Spilled]  # by kind
 
     @property
     def rows_read(self) -> int:
@@ -50,13 +59,13 @@ class Waiting:
             reading = read(content, version.path, self._kind, self._settings)
         with self._lock:
             self._rows += reading.rows_read
-            fits = self._rows <= _ROWS_IN_MEMORY and len(self._files) < _FILES_IN_MEMORY
-        places = {} if fits else {name: self._written(rows) for name, rows in reading.tables.items()}
-        rest = reading if fits else replace(reading, tables={})
-        self._files.append(Parked(version, latest_day(reading), rest, places))
+            fits = self._rows <= _ROWS_IN_MEMORY
+        spilled = {} if fits else {name: self._spilled(rows) for name, rows in reading.tables.items() if len(rows)}
+        rest = replace(reading, tables={name: rows for name, rows in reading.tables.items() if name not in spilled})
+        self._files.append(Parked(version, latest_day(reading), rest, spilled))
 
     def oldest_first(self) -> list[Parked]:
-        """By modification time. Files saved at about the same time, as by a copy, go by their latest date, then path."""
+        """By modification time. Files saved at about one time, as by a copy, go by their latest date, then path."""
         keyed, burst, previous = [], 0, 0.0
         for file in sorted(self._files, key=lambda file: file.version.saved):
             burst, previous = burst + (file.version.saved - previous > SAME_TIME), file.version.saved
@@ -65,12 +74,22 @@ class Waiting:
 
     def reading(self, file: Parked) -> Reading:
         tables = dict(file.rest.tables)
-        for name, (start, size) in file.places.items():
-            self._overflow.seek(start)
-            tables[name] = pl.read_ipc(self._overflow.read(size))
+        for name, table in file.spilled.items():
+            self._overflow.seek(table.start)
+            varying = pl.read_ipc(self._overflow.read(table.size))
+            columns = {first.name: first.new_from_index(0, len(varying)) for first in table.first_row}
+            tables[name] = pl.DataFrame(columns | varying.to_dict())
         return replace(file.rest, tables=tables)
 
-    def _written(self, rows: pl.DataFrame) -> tuple[int, int]:
-        packed = rows.write_ipc(None, compression="lz4").getvalue()
+    def _spilled(self, rows: pl.DataFrame) -> _Spilled:
+        varying = pl.DataFrame([column for column in rows if column.name == "source_row" or _varies(column)])
+        packed = varying.write_ipc(None, compression="lz4").getvalue()
+        first_row = pl.DataFrame([rows.row(0)], rows.schema, orient="row")  # a slice would keep all rows in memory
         with self._lock:
-            return self._overflow.seek(0, io.SEEK_END), self._overflow.write(packed)
+            return _Spilled(first_row, self._overflow.seek(0, io.SEEK_END), self._overflow.write(packed))
+
+
+def _varies(column: pl.Series) -> bool:
+    if column.has_nulls():
+        return column.null_count() < len(column)
+    return column.dtype != pl.String or column[0] != column[-1] or not (column == column[0]).all()

@@ -1,6 +1,7 @@
 """Every input column, declared once. Checks, input templates and the manual's tables derive from here."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 # result: a measured number, which may be censored or empty. size: a number that cannot be negative.
@@ -32,19 +33,19 @@ class Kind:
     meaning: str
     columns: tuple[Column, ...]
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
-    @property
+    @cached_property
     def required(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns if column.required)
 
-    @property
+    @cached_property
     def in_unit(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns if column.in_unit)
 
-    @property
+    @cached_property
     def results(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns if column.type == "result")
 

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import unicodedata
+from functools import lru_cache
 
 _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|"  # a terminal's colour code
@@ -12,6 +13,7 @@ _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LOOK_ALIKES = _FULL_WIDTH | dict.fromkeys([*range(0x2010, 0x2016), 0x2212, 0xFE58, 0xFE63], ord("-"))
 
 
+@lru_cache(maxsize=16_384)  # every file repeats the names of the one before
 def tidy(name: str) -> str:
     """Without stray spaces or invisible characters, and with plain dashes. Analytes match on this: Co ≠ CO."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", name).translate(_LOOK_ALIKES)).split())

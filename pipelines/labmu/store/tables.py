@@ -11,6 +11,8 @@ from labmu.store import identity
 from labmu.store.matching import days_apart
 from labmu.store.queries import Database, fetch, query
 
+_ROW_GROUP = 122_880  # DuckDB's
+
 
 def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
     if not rows.is_empty():
@@ -105,6 +107,8 @@ def of_files(file_ids: Iterable[int], column: str = "file_id") -> str:
 
 @contextmanager
 def _registered(db: Database, rows: pl.DataFrame) -> Iterator[None]:
+    if len(rows) > _ROW_GROUP:  # DuckDB gives each chunk to one thread
+        rows = pl.concat(rows.iter_slices(_ROW_GROUP), rechunk=False)
     db.register("incoming", rows.to_arrow(compat_level=pl.CompatLevel.newest()))
     yield  # after an error the rollback takes the name away, and unregistering would only hide the cause
     db.unregister("incoming")

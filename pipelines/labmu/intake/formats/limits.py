@@ -29,7 +29,7 @@ def check_extent(sheet: str | None, height: int, width: int) -> None:
 
 def check_cell_lengths(grid: Grid) -> None:
     for column in grid.cells:
-        if (column.str.len_bytes() > MAX_CELL_LENGTH).any():
+        if column.estimated_size() > MAX_CELL_LENGTH and (column.str.len_bytes() > MAX_CELL_LENGTH).any():
             rows: pl.Series = grid.rows.filter(column.str.len_chars() > MAX_CELL_LENGTH)
             if len(rows):
                 raise long_cell(f"sheet {grid.place}, row {rows[0]}" if grid.place else f"line {rows[0]}")

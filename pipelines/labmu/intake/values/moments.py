@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from labmu.intake.grid import plain
@@ -38,6 +39,7 @@ class Written:
     form: str = ""  # told to the user, if it is one that people do not write
 
 
+@lru_cache(maxsize=8192)  # a lab's files share their days
 def written(text: str, zone: ZoneInfo, decimal_years: bool) -> Written:
     """`decimal_years`: the column holds such, so 1975.9 is one too and not September."""
     if _ISO.fullmatch(text):

@@ -2,16 +2,18 @@
 
 import io
 import shutil
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from math import hypot, sqrt
 from pathlib import Path
 
 import openpyxl
+import polars as pl
 import pytest
 
 import labmu
 from labmu.evaluation.figures.routes import Part, Span
 from labmu.evaluation.routes.combining import combined, completed, lines
+from labmu.evaluation.routes.inputs import Inputs
 from labmu.lab.errors import SettingsError
 from labmu.lab.folder import Lab
 from labmu.lab.rules import Rules
@@ -183,3 +185,12 @@ def test_a_censored_result_in_a_study_makes_u_provisional(tmp_path):
         file.write('2020-11-03,Full,"1,2,3,7,8-PeCDD",milk 1.9,0.5,<0.1,pg/g\n')
     statuses = {row["method"]: row["status"] for row in evaluated(lab, "2020-12-31").table("estimates")}
     assert (statuses.pop("Full"), set(statuses.values())) == ("provisional", {"established"})
+
+
+def test_a_route_cites_rows_and_sums_by_the_columns_it_names():
+    source = {"result_id": "qc-1", "source_file": "a.csv", "source_row": 2}
+    row = source | {"date": datetime(2025, 1, 2), "value": 1.0, "found": 98.0, "batch": "B1"}
+    rows, sums = pl.DataFrame([row]), pl.DataFrame([row | {"parts": [source | {"analyte": "PCB 28"}]}])
+    cited = [*Inputs.cited(rows, "batch"), *Inputs.cited(rows, "round", "found"), *Inputs.cited(sums, "batch")]
+    assert [(each.label, each.value) for each in cited] == [("B1", 1.0), (None, 98.0), ("B1", 1.0)]
+    assert [part.analyte for part in cited[-1].parts] == ["PCB 28"]

@@ -54,14 +54,17 @@ def out_of_control(evaluation: Evaluation) -> pl.DataFrame:
     if evaluation.chart.is_empty():
         return NO_FLAGS
     alarms, esd = _alarms(scored(evaluation)), esd_runs(evaluation.chart)
+    if alarms.is_empty() and esd.is_empty():
+        return NO_FLAGS
     seen_sooner = pl.col("found_at") < pl.max_horizontal("index", "settled")
     alarms = alarms.join(esd.select("index", "found_at"), on="index", how="left", maintain_order="left")
     alarms = alarms.filter(~seen_sooner.fill_null(False))
     single, lasting = _single_and_lasting(alarms)
     taken = pl.concat([single["index"], lasting["index"]])
+    broken = set(single["rule"].unique())
     return pl.concat(
         [
-            *(_beyond(evaluation, single.filter(rule=rule.name), rule) for rule in _ENDINGS),
+            *(_beyond(evaluation, single.filter(rule=rule.name), rule) for rule in _ENDINGS if rule.name in broken),
             _staying_out(evaluation, lasting),
             _set_apart(evaluation, esd.filter(~pl.col("index").is_in(taken.implode()))),
         ]
@@ -115,8 +118,6 @@ def _single_and_lasting(alarms: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFram
 
 
 def _beyond(evaluation: Evaluation, rows: pl.DataFrame, rule: Rule) -> pl.DataFrame:
-    if rows.is_empty():
-        return NO_FLAGS
     times = {BEYOND: 3, ONE_3S: 3, TWO_OF_THREE: 2}.get(rule)
     rows = rows.with_columns(sure=_widened(rows, times) if times else pl.lit(None, pl.Float64))
     doubtful = (pl.col("reach") <= pl.col("sure")).fill_null(False)

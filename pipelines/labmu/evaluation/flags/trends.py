@@ -30,10 +30,11 @@ def trends(evaluation: Evaluation) -> pl.DataFrame:
 
 
 def _steady(evaluation: Evaluation, chart: pl.DataFrame) -> pl.DataFrame:
-    mean = pl.col("mean")
-    moved = (pl.col("position") > 0) & (mean.diff().abs() > 1e-12 * mean.abs())  # means of replicates may tie
+    mean, move = pl.col("mean"), pl.col("move")
+    moved = (pl.col("position") > 0) & (move.abs() > 1e-12 * mean.abs())  # means of replicates may tie
     rows = (
-        chart.with_columns(z=pl.when(moved).then(mean.diff().sign()).otherwise(0.0))
+        chart.with_columns(move=mean.diff())
+        .with_columns(z=pl.when(moved).then(move.sign().cast(pl.Int8)).otherwise(0))
         .with_columns(runs=streak(Z, "chart") + 1)
         .with_columns(began=pl.col("index") - pl.col("runs") + 1)
         .filter(pl.col("runs") >= evaluation.setting("trend_runs"), ~pl.col("westgard"))
@@ -49,9 +50,10 @@ def _steady(evaluation: Evaluation, chart: pl.DataFrame) -> pl.DataFrame:
 
 def _one_side(evaluation: Evaluation, chart: pl.DataFrame) -> pl.DataFrame:
     """A stretch ends when the pattern has been absent for eleven runs."""
-    above, below = (side.cum_sum() - side.cum_sum().shift(_OF, fill_value=0) for side in (Z > 0, Z < 0))
+    so_far = pl.col("above", "below")
     rows = (
-        chart.with_columns(above=above, below=below)
+        chart.with_columns(above=(Z > 0).cum_sum(), below=(Z < 0).cum_sum())
+        .with_columns(so_far - so_far.shift(_OF, fill_value=0))
         .with_columns(runs=pl.max_horizontal("above", "below"))
         .filter(pl.col("runs") >= _OF - 1, pl.col("index") - pl.col("start") >= _OF - 1, ~pl.col("westgard"))
         .with_columns(z=pl.when(pl.col("above") > pl.col("below")).then(1).otherwise(-1))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 import polars as pl
 
@@ -44,4 +45,14 @@ class Inputs:
     @staticmethod
     def cited(rows: pl.DataFrame, label: str, value: str = "value") -> list[Result]:
         """`rows` as a report lists them: `label` and `value` name the columns to show."""
-        return [Result.model_validate(row | {"label": row.get(label), "value": row[value]}) for row in rows.to_dicts()]
+        shown = {name: name for name in Result.model_fields} | {"label": label, "value": value}
+        columns = {name: rows[column].to_list() for name, column in shown.items() if column in rows}
+        names, made = tuple(columns), _result if "parts" in columns else _remembered  # a list is no key
+        return [made(names, row) for row in zip(*columns.values(), strict=True)]
+
+
+def _result(names: tuple[str, ...], row: tuple[object, ...]) -> Result:
+    return Result.model_validate({"label": None} | dict(zip(names, row, strict=True)))
+
+
+_remembered = lru_cache(maxsize=20_000)(_result)  # a route is asked for day after day, and cites the same rows again

@@ -53,6 +53,10 @@ def _units_of_samples(db: Database, settings: Settings, keys: Sequence[str], as_
     return {(key, analyte): unit for key, analyte, unit in found.rows()}
 
 
+def _within(rows: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
+    return rows.filter(pl.col("day").is_between(first, last)) if rows.height and "day" in rows else rows
+
+
 @dataclass
 class Reader:
     """One subject's usable rows of any kind."""
@@ -62,20 +66,25 @@ class Reader:
     placed: Mapping[str, pl.DataFrame]  # the routes' own kinds that have a unit, sorted into subjects
     subject_id: int
     _read: dict[str, pl.DataFrame] = field(default_factory=dict)
+    _left_out: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def between(self, first: date, last: date, kind: str) -> pl.DataFrame:
         if kind not in self._read:
             rows = self._all(kind)
             self._read[kind] = rows.sort(name for name in ("date", *stored.ROW) if name in rows)
-        rows = self._read[kind]
-        return rows.filter(pl.col("day").is_between(first, last)) if "day" in rows else rows
+        return _within(self._read[kind], first, last)
 
     def censored(self, first: date, last: date, kind: str) -> pl.DataFrame:
         """The results such as `<0.1` that `between` leaves out."""
+        if kind not in self._left_out:
+            self._left_out[kind] = self._all_censored(kind)
+        return _within(self._left_out[kind], first, last)
+
+    def _all_censored(self, kind: str) -> pl.DataFrame:
         rows = self.evidence.rows[kind] if kind in self.evidence.rows else self.placed.get(kind, pl.DataFrame())
         if "qualifier" not in rows:
             return pl.DataFrame()
-        own = (pl.col("subject_id") == self.subject_id) & pl.col("day").is_between(first, last)
+        own = pl.col("subject_id") == self.subject_id
         return rows.filter(own, pl.col("qualifier") != "empty", ~pl.col("excluded")).sort("date", *stored.ROW)
 
     def _all(self, kind: str) -> pl.DataFrame:

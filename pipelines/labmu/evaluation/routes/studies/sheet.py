@@ -92,7 +92,8 @@ class Sheet:
         return rows.filter(pl.col("day") <= self.given.study_until) if self.given.study_until else rows
 
     def study(self, name: str) -> pl.DataFrame:
-        return self.rows("studies").filter(study_name() == name.replace("-", ""))
+        rows = self.rows("studies")
+        return rows.filter(study_name() == name.replace("-", "")) if rows.height else rows
 
     def cite(self, rows: pl.DataFrame, label: str, value: str = "value") -> None:
         self.results |= {each.result_id: each for each in self.inputs.cited(rows, label, value)}

@@ -2,12 +2,13 @@ PYTHON ?= python3
 LAB ?= demo-lab
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+CLUSTER := .venv/.installed-cluster
 
 # uv is faster, but pip is enough: `make UV=` uses pip even where there is uv.
 UV ?= $(shell uv --version >/dev/null 2>&1 && echo uv)
 PIP_INSTALL = $(if $(UV),$(UV) pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
 
-.PHONY: demo install test lint wheel-check pin
+.PHONY: demo install test test-cluster lint wheel-check pin
 
 # The first call makes the demonstration lab; later calls run it again.
 demo: $(INSTALLED)
@@ -18,7 +19,11 @@ install: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: $(INSTALLED)
+# Needs Redis and PostgreSQL installed, not running: the tests start their own.
+test-cluster: $(CLUSTER)
+	$(BIN)/pytest -m cluster tests/cluster
+
+lint: $(CLUSTER)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -41,4 +46,8 @@ $(BIN)/python:
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 	$(if $(UV),,$(BIN)/python -m pip --version || $(BIN)/python -m ensurepip)
 	$(PIP_INSTALL) --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+$(CLUSTER): $(INSTALLED)
+	$(PIP_INSTALL) --constraint constraints.txt --editable ".[dev,cluster]"
 	touch $@

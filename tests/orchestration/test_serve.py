@@ -1,17 +1,10 @@
 """A real daemon, UI and review page."""
 
-import http.client
-import json
-import re
-import socket
-import subprocess
 import sys
-import time
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
 
 import pytest
 
+from serving import ask, eventually, front_page, processes_in, served
 from small_lab import small_lab
 
 LAUNCH = """mutation ($config: RunConfigData) {
@@ -23,56 +16,9 @@ LAUNCH = """mutation ($config: RunConfigData) {
 RUNS = "{ runsOrError { ... on Runs { results { jobName status tags { key } } } } }"
 
 
-def ask(port, query, **variables):
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as connection:
-        body = json.dumps({"query": query, "variables": variables})
-        connection.request("POST", "/graphql", body, {"Content-Type": "application/json"})
-        return json.load(connection.getresponse())["data"]
-
-
-def front_page(port):
-    with closing(http.client.HTTPConnection("127.0.0.1", port, timeout=120)) as connection:
-        connection.request("GET", "/")
-        answer = connection.getresponse()
-        return answer.status, answer.read().decode()
-
-
-def eventually(answer, seconds=180):
-    deadline = time.monotonic() + seconds
-    while not (found := answer()):
-        assert time.monotonic() < deadline
-        time.sleep(0.5)
-    return found
-
-
 def ended(port, job):
     runs = ask(port, RUNS)["runsOrError"]["results"]
     return next((run for run in runs if run["jobName"] == job and run["status"] in ("SUCCESS", "FAILURE")), None)
-
-
-def processes_in(folder):
-    found = []
-    for process in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            found += [process.name] if (process / "cwd").readlink() == folder else []
-    return found
-
-
-@contextmanager
-def served(lab):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    log = lab.root / "messages.txt"
-    words = [sys.executable, "-m", "labmu", "serve", lab.root, "--port", str(port)]
-    with log.open("wb") as messages, subprocess.Popen(words, stderr=messages) as server:
-        try:
-            eventually(lambda: server.poll() is not None or "Ctrl-C" in log.read_text())
-            assert server.poll() is None, log.read_text()
-            assert f"Dagster's UI: http://127.0.0.1:{port}\n" in log.read_text()
-            yield port, int(re.search(r"Review page: http://127.0.0.1:(\d+)\n", log.read_text())[1])
-        finally:
-            server.terminate()
-    assert server.returncode == 0
 
 
 @pytest.mark.slow

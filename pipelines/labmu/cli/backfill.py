@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from labmu.cli.faults import DONE, DONE_WITH_FAULTS, opened
-from labmu.cli.options import LabFolder, NoPdf
+from labmu.cli.options import ClusterFile, LabFolder, NoPdf
 from labmu.cli.run import carry_out
 from labmu.cli.terminal import progress_bars, put, show
 from labmu.lab.errors import LabError
@@ -26,6 +26,7 @@ def backfill(
     no_pdf: NoPdf = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what would change.")] = False,
     shown: Annotated[Shown | None, typer.Option("--format", help="Of a dry run. Default: text.")] = None,
+    cluster: ClusterFile = None,
 ) -> None:
     """Recompute one method's past, and revise its reports."""
     period = parse_day(start, "--from"), parse_day(end, "--to")
@@ -33,7 +34,7 @@ def backfill(
     if shown and not dry_run:
         raise LabError("--format goes only with --dry-run.")
     if not dry_run:
-        carry_out(folder, request)
+        carry_out(folder, request, cluster=cluster)
     with opened(folder) as lab, progress_bars() as track:
         from labmu.reporting.backfill_plan import as_text, rehearse
 

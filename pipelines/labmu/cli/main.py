@@ -27,6 +27,7 @@ from labmu.cli import (
     validate,
     verify,
     workbook,
+    worker,
 )
 from labmu.cli.faults import NOTHING_DONE, one_line
 from labmu.cli.terminal import say
@@ -55,6 +56,7 @@ app.command()(validate.validate)
 app.command()(verify.verify)
 app.command()(rebuild.rebuild)
 app.command()(recompute.recompute)
+app.command()(worker.worker)
 app.add_typer(account.app, name="account")
 
 

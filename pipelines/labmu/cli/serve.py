@@ -6,12 +6,16 @@ from typing import Annotated
 import typer
 
 from labmu.cli.faults import opened
-from labmu.cli.options import LabFolder
+from labmu.cli.options import ClusterFile
 from labmu.cli.terminal import say
+from labmu.lab.errors import LabError
+from labmu.lab.folder import Lab
 
 
 def serve(
-    folder: LabFolder,
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="LAB...", help="The folder of each lab.", show_default=False)
+    ],
     port: Annotated[int, typer.Option(min=1, max=65535, metavar="NUMBER", help="Port of Dagster's UI.")] = 3000,
     review_port: Annotated[
         int | None,
@@ -35,12 +39,20 @@ def serve(
     review_only: Annotated[
         bool, typer.Option("--review-only", help="Start neither the schedule nor Dagster's UI.")
     ] = False,
+    cluster: ClusterFile = None,
 ) -> None:
     """Keep the review page, the nightly schedule and Dagster's UI running."""
-    with opened(folder) as lab:
-        from labmu.orchestration.serving import review_ports, serve_lab
+    with opened(folders[0]):
+        from labmu.orchestration import serving
+        from labmu.orchestration.deployment import Deployment
         from labmu.review.exposure import Exposure
 
+        labs = [Lab.open(folder) for folder in folders]
         exposure = Exposure.of(review_host, tuple(review_name or ()), review_certificate, review_key, review_proxy)
-        dagster_port = None if review_only else port
-        serve_lab(lab, dagster_port, [review_port] if review_port else review_ports(port), exposure, say)
+        if review_port and review_port + len(labs) - 1 > 65535:
+            raise LabError("--review-port: each lab takes the next port, and the last is 65535.")
+        page_ports = [
+            [review_port + place] if review_port else serving.review_ports(port, len(labs))
+            for place in range(len(labs))
+        ]
+        serving.serve(Deployment(labs, cluster), None if review_only else port, page_ports, exposure, say)

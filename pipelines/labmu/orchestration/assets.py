@@ -1,7 +1,8 @@
 """The assets, from the settings to the index of reports. The work itself is done in the layers below."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
+from functools import wraps
 from typing import Any
 
 import dagster as dg
@@ -16,13 +17,26 @@ from labmu.orchestration.session import Session
 from labmu.reporting.index import write_index
 from labmu.reporting.issue import Issued, backfill_reports, issue_reports
 from labmu.reporting.results.issue import issue_results
+from labmu.store.database import explained
 from labmu.store.run_log import last_good_run
 
 Held = dg.ResourceParam[Session]
 Results = Iterator[dg.MaterializeResult[Any] | dg.AssetCheckResult]
 
 
+def _plain_faults(work: Callable[[Held], Results]) -> Callable[[Held], Results]:
+    """Dagster keeps a step's error from the resource, whose connection would have said what to do about it."""
+
+    @wraps(work)
+    def step(session: Held) -> Results:
+        with explained(session.lab.database):
+            yield from work(session)
+
+    return step
+
+
 @dg.asset(group_name="intake", kinds={"toml"})
+@_plain_faults
 def settings(session: Held) -> Results:
     """The lab's settings files, read afresh by every run and archived."""
     prepare(session.db, session.lab, session.settings, session.track)
@@ -41,6 +55,7 @@ def _inbox_asset(kind: Kind) -> dg.AssetsDefinition:
         metadata={"dagster/column_schema": metadata.declared_schema(kind)},
         check_specs=[rule.spec],
     )
+    @_plain_faults
     def rows(session: Held) -> Results:
         ingested = ingest(session.db, session.lab, session.settings, kind, session.track)
         session.outcome.ingested.append(ingested)
@@ -73,6 +88,7 @@ _EVALUATED = {
     ],
     check_specs=[rule.spec for rule in checks.ON_EVALUATION],
 )
+@_plain_faults
 def evaluation(session: Held) -> Results:
     """Recomputes the methods whose evidence, settings or date call for it; a backfill's method in any case."""
     force = session.request.period is not None
@@ -81,7 +97,8 @@ def evaluation(session: Held) -> Results:
     session.outcome.refreshed = done
     told: dict[str, Any] = {"as_of": str(session.as_of), "evaluated": len(done.evaluated), "unchanged": done.unchanged}
     for name in _EVALUATED:
-        yield dg.MaterializeResult(asset_key=name, metadata=told | metadata.stored_table(session.db, name))
+        stored = metadata.stored_table(session.db, name)
+        yield dg.MaterializeResult(asset_key=session.asset_key(name), metadata=told | stored)
     yield from (rule.check(session) for rule in checks.ON_EVALUATION)
 
 
@@ -91,6 +108,7 @@ def evaluation(session: Held) -> Results:
     kinds={"html", "pdf"},
     check_specs=[checks.EVERY_REPORT_IS_ISSUED.spec],
 )
+@_plain_faults
 def reports(session: Held) -> Results:
     """A new revision of each report whose figures changed. An issued report is never overwritten."""
     issued = session.outcome.issued = _issue(session)
@@ -111,8 +129,8 @@ def _told(issued: Issued) -> dict[str, Any]:
 def _issue(session: Session) -> Issued:
     held, methods, request = (session.db, session.lab, session.settings), session.methods(), session.request
     if request.period and methods:
-        return backfill_reports(*held, methods[0], *request.period, request.pdf, session.track)
-    return issue_reports(*held, session.as_of, methods, request.pdf, session.track)
+        return backfill_reports(*held, methods[0], *request.period, request.pdf, session.track, session.renderer)
+    return issue_reports(*held, session.as_of, methods, request.pdf, session.track, session.renderer)
 
 
 @dg.asset(
@@ -121,16 +139,18 @@ def _issue(session: Session) -> Issued:
     kinds={"html", "pdf"},
     check_specs=[rule.spec for rule in checks.ON_RESULTS],
 )
+@_plain_faults
 def results_reports(session: Held) -> Results:
     """Routine results with their U and verdict: a new revision of each method's month whose content changed."""
     held, request = (session.db, session.lab, session.settings, session.as_of), session.request
-    done = issue_results(*held, session.methods(), request.period, request.pdf, session.track)
+    done = issue_results(*held, session.methods(), request.period, request.pdf, session.track, session.renderer)
     session.outcome.results = done
     told = _told(done.issued) | {"results changed": len(done.changed)}
     yield dg.MaterializeResult(metadata=told, check_results=[rule.check(session) for rule in checks.ON_RESULTS])
 
 
 @dg.asset(deps=[reports, results_reports], group_name="reporting", kinds={"html"})
+@_plain_faults
 def report_index(session: Held) -> Results:
     """reports/index.html: every method, those needing attention first."""
     whole = session.request.method is None and session.outcome.refreshed and session.outcome.ingested

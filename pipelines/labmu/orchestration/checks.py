@@ -34,7 +34,7 @@ class Rule:
         session.outcome.offending[self.name] = rows
         return dg.AssetCheckResult(
             passed=rows.is_empty(),
-            asset_key=self.asset,
+            asset_key=session.asset_key(self.asset),
             check_name=self.name,
             severity=self.severity,
             metadata={"offending": rows.height} | ({"rows": first_rows(rows)} if rows.height else {}),

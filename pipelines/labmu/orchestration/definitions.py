@@ -1,5 +1,6 @@
 """One lab's jobs and schedule, over the same assets."""
 
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
@@ -36,15 +37,27 @@ BACKFILL = dg.define_asset_job(
 )
 
 
-def lab_definitions(lab: Lab, timing: LabSettings | None = None, watcher: Watcher | None = None) -> dg.Definitions:
+def lab_definitions(
+    lab: Lab,
+    timing: LabSettings | None = None,
+    watcher: Watcher | None = None,
+    cluster: Path | None = None,
+    prefix: str | None = None,
+) -> dg.Definitions:
     """`timing` gives the schedule; all other settings are read by each run."""
     return dg.Definitions(
-        assets=ASSETS,
+        assets=_under(prefix) if prefix else ASSETS,
         jobs=[NIGHTLY, BACKFILL],
         schedules=[_schedule(timing)] if timing and timing.cron else [],
-        resources={"session": session_resource(lab, watcher), "io_manager": dg.mem_io_manager},
+        resources={"session": session_resource(lab, watcher, cluster, prefix), "io_manager": dg.mem_io_manager},
         executor=dg.in_process_executor,  # one process can hold DuckDB, and a process per step costs seconds
     )
+
+
+def _under(prefix: str) -> list[dg.AssetsDefinition]:
+    """Asset keys are common to a whole deployment, so each of several labs needs its own."""
+    keys = {key: key.with_prefix(prefix) for asset in ASSETS for key in asset.keys}
+    return [asset.with_attributes(asset_key_replacements=keys) for asset in ASSETS]
 
 
 def _schedule(timing: LabSettings) -> dg.ScheduleDefinition:

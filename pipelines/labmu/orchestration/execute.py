@@ -1,5 +1,7 @@
 """Run a job once, in this process."""
 
+from pathlib import Path
+
 import dagster as dg
 
 from labmu.lab.folder import Lab
@@ -8,11 +10,13 @@ from labmu.orchestration.definitions import BACKFILL, NIGHTLY, lab_definitions
 from labmu.orchestration.history import deferred_checkpoints, open_history
 from labmu.orchestration.outcome import Outcome, Watcher
 from labmu.orchestration.request import Request
+from labmu.store import disk
 
 
-def execute(lab: Lab, request: Request, watcher: Watcher, reports: bool = True) -> Outcome:
+def execute(lab: Lab, request: Request, watcher: Watcher, reports: bool = True, cluster: Path | None = None) -> Outcome:
     """Raises what the work itself raised, without Dagster's wrapping."""
-    job = lab_definitions(lab, watcher=watcher).resolve_job_def((BACKFILL if request.period else NIGHTLY).name)
+    definitions = lab_definitions(lab, watcher=watcher, cluster=cluster)
+    job = definitions.resolve_job_def((BACKFILL if request.period else NIGHTLY).name)
     selection = None if reports else [key for asset in FIGURES for key in asset.keys]
     try:
         with _history(lab, watcher) as instance, deferred_checkpoints():
@@ -28,7 +32,9 @@ def _history(lab: Lab, watcher: Watcher) -> dg.DagsterInstance:
     """No figure rests on the run history, so damage to it must not cost a night."""
     try:
         return open_history(lab)
-    except Exception:
+    except Exception as error:
+        if disk.is_full(error):
+            raise
         watcher.say(
             f"The run history cannot be opened, so this run is not in it. To start anew, delete {lab.dagster_home}"
         )

@@ -1,8 +1,10 @@
 """Dagster's run history, kept in the lab folder."""
 
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import dagster as dg
 import sqlalchemy
@@ -11,7 +13,7 @@ from filelock import FileLock
 from labmu.lab.folder import Lab
 from labmu.store import atomic
 
-_DAGSTER_YAML = b"""# Written by labmu, which undoes any change.
+DAGSTER_YAML = b"""# Written by labmu, which undoes any change.
 telemetry:
   enabled: false
 nux:  # the UI's sign-up form
@@ -26,16 +28,33 @@ compute_logs:
 """
 
 
-def open_history(lab: Lab) -> dg.DagsterInstance:
+def open_history(lab: Lab, home: Path | None = None) -> dg.DagsterInstance:
     """Made on first use, under a lock: two processes that create its tables at once both crash."""
-    lab.dagster_home.mkdir(parents=True, exist_ok=True)
+    home = home or lab.dagster_home
+    home.mkdir(parents=True, exist_ok=True)
     with FileLock(lab.derived / "dagster.lock"):
-        config = lab.dagster_home / "dagster.yaml"
-        if not config.is_file() or config.read_bytes() != _DAGSTER_YAML:
-            atomic.write(config, _DAGSTER_YAML)
-        instance = dg.DagsterInstance.from_config(str(lab.dagster_home))
-        instance.get_runs(limit=1)  # the storage opens lazily
+        config = home / "dagster.yaml"
+        if not config.is_file() or config.read_bytes() != DAGSTER_YAML:
+            atomic.write(config, DAGSTER_YAML)
+        with _made_whole(home):
+            instance = dg.DagsterInstance.from_config(str(home))
+            instance.get_runs(limit=1)  # each storage opens lazily
+            instance.get_asset_keys(limit=1)
+            instance.all_instigator_state()
         return instance
+
+
+@contextmanager
+def _made_whole(home: Path) -> Iterator[None]:
+    """Dagster makes its tables one by one, and takes a history in which a kill left only some for a finished one."""
+    unfinished = home / "unfinished"
+    if unfinished.exists():
+        for name in ("history", "schedules"):
+            shutil.rmtree(home / name, ignore_errors=True)
+    elif not (home / "history").exists():
+        unfinished.touch()
+    yield
+    unfinished.unlink(missing_ok=True)
 
 
 @contextmanager

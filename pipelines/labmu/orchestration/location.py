@@ -1,6 +1,7 @@
 """What `workspace.yaml` and `labmu serve` load: the definitions of the lab that LABMU_LAB names."""
 
 import os
+from pathlib import Path
 
 import dagster as dg
 
@@ -8,6 +9,8 @@ from labmu.lab.errors import LabError, SettingsError
 from labmu.lab.folder import Lab
 from labmu.lab.settings import LabSettings, Settings
 from labmu.orchestration.definitions import lab_definitions
+
+CLUSTER_VARIABLE = "LABMU_CLUSTER"
 
 
 def named_lab() -> Lab:
@@ -28,7 +31,12 @@ def timing_of(lab: Lab) -> LabSettings:
     return timing
 
 
+def lab_location(folder: str | Path, name: str | None = None) -> dg.Definitions:
+    """A lab as a code location. Each of several labs needs a `name`, which goes before its asset keys."""
+    lab, cluster = Lab.open(folder), os.environ.get(CLUSTER_VARIABLE)
+    return lab_definitions(lab, timing_of(lab), cluster=Path(cluster) if cluster else None, prefix=name)
+
+
 @dg.definitions
 def definitions() -> dg.Definitions:
-    lab = named_lab()
-    return lab_definitions(lab, timing_of(lab))
+    return lab_location(named_lab().root)

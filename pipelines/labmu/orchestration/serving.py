@@ -1,7 +1,6 @@
-"""Keep one lab's review page running, and Dagster's daemon and UI, which stay on this machine."""
+"""Keep each lab's review page running, and Dagster's daemon and UI, which stay on this machine."""
 
 import http.client
-import json
 import os
 import signal
 import socket
@@ -18,59 +17,82 @@ from labmu.lab.folder import Lab
 from labmu.lab.settings import LabSettings, Settings
 from labmu.orchestration import location
 from labmu.orchestration.children import Children
-from labmu.orchestration.history import open_history
+from labmu.orchestration.deployment import Deployment
 from labmu.review.exposure import Exposure
-from labmu.review.server import running
-from labmu.store import atomic
+from labmu.review.server import Running, running
 
 HOST = "127.0.0.1"  # Dagster's UI has no login
-_LOG = "serve.log"
 Say = Callable[[str], None]
 
 
-def serve_lab(lab: Lab, port: int | None, page_ports: Sequence[int], exposure: Exposure, say: Say) -> None:
-    """Without a `port`, the review page alone. Returns on Ctrl-C or SIGTERM, once every child has gone."""
-    Settings.load(lab)
-    exposure.require_accounts(lab)
-    if port in page_ports:
+def serve(
+    deployment: Deployment, port: int | None, page_ports: Sequence[Sequence[int]], exposure: Exposure, say: Say
+) -> None:
+    """`page_ports` has each lab's choice of ports. Without a `port`, the review pages alone.
+
+    Returns on Ctrl-C or SIGTERM, once every child has gone.
+    """
+    labs = deployment.labs
+    labels = [f"{lab.root}: " if len(labs) > 1 else "" for lab in labs]
+    whens = [_checked(lab, label, port is not None, exposure) for lab, label in zip(labs, labels, strict=True)]
+    if len(set(labs)) < len(labs):
+        raise LabError("A lab folder is named twice.")
+    if any(port in ports for ports in page_ports):
         raise LabError("The review page and Dagster's UI cannot share a port. Choose another with --review-port.")
-    when = "The schedule is not running." if port is None else _when(location.timing_of(lab))
-    with _sole_server(lab), _stop_requests() as stop, ExitStack() as started:
+    with _stop_requests() as stop, ExitStack() as started:
+        for lab in labs:
+            started.enter_context(_sole_server(lab))
         if port is not None:
             _require_free(port)
-        page = started.enter_context(running(lab, page_ports, exposure))
-        children = None if port is None else started.enter_context(_dagster(lab, port, say))
+        workspace = None if port is None else deployment.prepare()
+        pages = [started.enter_context(running(*each, exposure)) for each in zip(labs, page_ports, strict=True)]
+        children = started.enter_context(_dagster(deployment, workspace, port, say)) if workspace and port else None
         ready = False
         while not stop:
             if children and (ended := children.ended()):
-                raise LabError(f"{ended} stopped unexpectedly. Details are in {lab.derived / _LOG}")
-            if not page.thread.is_alive():
+                raise LabError(f"{ended} stopped unexpectedly. Details are in {deployment.log}")
+            if not all(page.thread.is_alive() for page in pages):
                 raise LabError("The review page stopped unexpectedly.")
             if not ready and (ready := port is None or _answers(port)):
-                say("\n".join([when, *_addresses(page.url, exposure, port), "Press Ctrl-C to stop."]))
+                say("\n".join(_announcement(whens, pages, exposure, port)))
             time.sleep(0.25)
     say("Stopped.")
 
 
-def review_ports(port: int) -> range:
+def _checked(lab: Lab, label: str, scheduled: bool, exposure: Exposure) -> str:
+    """When the lab is run, in words, if it can be served at all."""
+    try:
+        Settings.load(lab)
+        exposure.require_accounts(lab)
+        return label + (_when(location.timing_of(lab)) if scheduled else "The schedule is not running.")
+    except LabError as error:
+        raise LabError(f"{label}{error}") from None
+
+
+def review_ports(port: int, labs: int = 1) -> range:
     """To be tried in turn. They begin ten on, as the next lab's Dagster is likely to be given the very next port."""
-    return range(port + 10, port + 20) if port + 19 <= 65535 else range(port - 10, port - 20, -1)
+    last = 18 + labs
+    return range(port + 10, port + last + 1) if port + last <= 65535 else range(port - 10, port - last - 1, -1)
 
 
-def _addresses(page_url: str, exposure: Exposure, port: int | None) -> Iterator[str]:
-    yield f"Review page: {page_url}" + (f", behind the proxy at https://{exposure.names[0]}" if exposure.proxy else "")
+def _announcement(whens: list[str], pages: list[Running], exposure: Exposure, port: int | None) -> Iterator[str]:
+    proxy = f", behind the proxy at https://{exposure.names[0]}" if exposure.proxy else ""
+    for when, page in zip(whens, pages, strict=True):
+        yield when
+        yield f"Review page: {page.url}{proxy}"
     if port is not None:
         yield f"Dagster's UI: http://{HOST}:{port}"
     if exposure.warning:
         yield exposure.warning
+    yield "Press Ctrl-C to stop."
 
 
 @contextmanager
-def _dagster(lab: Lab, port: int, say: Say) -> Iterator[Children]:
-    workspace = ["--workspace", str(_prepare_home(lab)), "--log-format", "json"]
-    with (lab.derived / _LOG).open("wb") as output, Children(lab.dagster_home, _environment(lab), output) as children:
-        children.start("Dagster's daemon", "dagster._daemon", ["run", "--log-level", "warning", *workspace])
-        children.start("Dagster's UI", "dagster_webserver", ["--host", HOST, "--port", str(port), *workspace])
+def _dagster(deployment: Deployment, workspace: Path, port: int, say: Say) -> Iterator[Children]:
+    common = ["--workspace", str(workspace), "--log-format", "json"]
+    with deployment.log.open("wb") as output, Children(deployment.home, deployment.environment(), output) as children:
+        children.start("Dagster's daemon", "dagster._daemon", ["run", "--log-level", "warning", *common])
+        children.start("Dagster's UI", "dagster_webserver", ["--host", HOST, "--port", str(port), *common])
         say("Starting Dagster.")
         yield children
 
@@ -106,27 +128,6 @@ def _require_free(port: int) -> None:
     except OSError as error:
         cause = os.strerror(error.errno or 0) if sys.platform != "win32" else "in use or reserved"
         raise LabError(f"Port {port} cannot be used ({cause}). Choose another with --port.") from None
-
-
-def _prepare_home(lab: Lab) -> Path:
-    """Makes the history before the children race to, and returns their workspace file."""
-    try:
-        open_history(lab).dispose()
-    except OSError:
-        raise
-    except Exception:
-        raise LabError(f"The run history is damaged. No figure rests on it: delete {lab.dagster_home}") from None
-    path = lab.dagster_home / "workspace.yaml"
-    module = {"module_name": location.__name__, "location_name": "labmu"}
-    atomic.write(path, json.dumps({"load_from": [{"python_module": module}]}).encode())
-    return path
-
-
-def _environment(lab: Lab) -> dict[str, str]:
-    """Without the settings of any other Dagster on this machine, which could move a server off loopback."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("DAGSTER_", "DAGIT_"))}
-    own = {"LABMU_LAB": str(lab.root), "DAGSTER_HOME": str(lab.dagster_home), "DAGSTER_DISABLE_TELEMETRY": "1"}
-    return inherited | own
 
 
 def _answers(port: int) -> bool:

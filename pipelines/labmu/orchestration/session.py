@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 import dagster as dg
 import polars as pl
 
 from labmu.evaluation.nightly import latest_as_of, method_key
+from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track
 from labmu.lab.settings import Settings
@@ -16,7 +18,10 @@ from labmu.orchestration.closing import Say, close, close_unstarted
 from labmu.orchestration.interrupts import interruptible
 from labmu.orchestration.lookahead import require_method
 from labmu.orchestration.outcome import Outcome, Watcher
+from labmu.orchestration.pruning import prune
 from labmu.orchestration.request import WAITING, Request
+from labmu.reporting.jobs import Renderer
+from labmu.reporting.workers import on_this_machine
 from labmu.store import database, lock
 from labmu.store.queries import Database
 from labmu.store.run_log import Ending, LoggedRun
@@ -45,13 +50,20 @@ class Session:
     as_of: date
     track: Track
     outcome: Outcome
+    renderer: Renderer
+    prefix: str | None  # of the asset keys, where one Dagster serves several labs
+
+    def asset_key(self, name: str) -> dg.AssetKey:
+        return dg.AssetKey([self.prefix, name] if self.prefix else name)
 
     def methods(self) -> list[str] | None:
         """The keys of the methods asked for, or None for all."""
         return None if self.request.method is None else [method_key(self.db, self.request.method, self.settings)]
 
 
-def session_resource(lab: Lab, watcher: Watcher | None = None) -> dg.ResourceDefinition:
+def session_resource(
+    lab: Lab, watcher: Watcher | None = None, cluster: Path | None = None, prefix: str | None = None
+) -> dg.ResourceDefinition:
     @dg.resource(config_schema=REQUEST_FIELDS, description=f"The lab in {lab.root}, held by one run at a time.")
     def session(context: dg.InitResourceContext) -> Iterator[Session]:
         following = watcher or Watcher()
@@ -74,11 +86,29 @@ def session_resource(lab: Lab, watcher: Watcher | None = None) -> dg.ResourceDef
             # A backfill mends the past; it does not move the lab's present date.
             as_of = request.as_of or (latest_as_of(db) if request.period else None) or settings.today()
             following.outcome.as_of = as_of
-            held = Session(lab, db, settings, request, as_of, interruptible(following.track), following.outcome)
+            track, renderer = interruptible(following.track), _renderer(cluster, lab, say)
+            held = Session(lab, db, settings, request, as_of, track, following.outcome, renderer, prefix)
             yield held  # Dagster comes back here after a failed step too
             _close(held, context, say)
+            if context.instance:
+                prune(context.instance, lab.dagster_home)
 
     return session
+
+
+def _renderer(cluster: Path | None, lab: Lab, say: Say) -> Renderer:
+    if cluster is None:
+        return on_this_machine
+    from labmu.orchestration.cluster.settings import Cluster
+
+    try:
+        settings = Cluster.load(cluster)
+    except LabError as error:
+        say(f"The cluster cannot be used, so this machine renders the reports. {error}")
+        return on_this_machine
+    from labmu.orchestration.cluster.renderer import ClusterRenderer
+
+    return ClusterRenderer(settings, lab.root.name, say)
 
 
 def _close(session: Session, context: dg.InitResourceContext, say: Say) -> None:

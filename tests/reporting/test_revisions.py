@@ -3,6 +3,7 @@
 import builtins
 import hashlib
 import shutil
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import labs
 from labmu.lab.folder import Lab
 from labmu.lab.report_settings import ReportSettings
 from labmu.reporting import content, drafting, issue
-from labmu.reporting.index import write_index
+from labmu.reporting.index import Listing, write_index
 from labmu.reporting.jobs import Failure
 from labmu.reporting.register import Register
 from labmu.reporting.render import render_report
@@ -134,6 +135,17 @@ def test_revisions_are_numbered_and_logged_in_order_however_far_a_renderer_reads
     assert [each["imprint"]["number"] for each in log(lab)] == [1, 2, 3, 4]
     assert [each.pdf and each.pdf.read_bytes() for each in done.reports] == [None, b"%PDF second"]
     assert "it died" in done.failures["a"]
+
+
+def test_the_index_lists_the_latest_and_the_approved_revisions(first_night):
+    (first,) = first_night[1].reports
+
+    def numbered(number):
+        imprint = first.manifest.imprint.model_copy(update={"number": number})
+        return replace(first, manifest=first.manifest.model_copy(update={"imprint": imprint}))
+
+    listing = Listing("A", [numbered(n) for n in range(20, 0, -1)], None, 0, False, None, [], {}, [], {3})
+    assert [each.number for each, _ in listing.earlier] == [*range(19, 9, -1), 3]
 
 
 def test_a_quiet_night_assembles_nothing(lab, monkeypatch):

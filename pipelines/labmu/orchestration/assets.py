@@ -156,7 +156,8 @@ def report_index(session: Held) -> Results:
     whole = session.request.method is None and session.outcome.refreshed and session.outcome.ingested
     last_good = session.settings.now() if whole else last_good_run(session.lab)
     beat = pulse(session.settings.lab, last_good) if last_good else None
-    path = session.outcome.index = write_index(session.db, session.lab, session.settings, beat)
+    register = session.outcome.issued.register if session.outcome.issued else None
+    path = session.outcome.index = write_index(session.db, session.lab, session.settings, beat, register)
     yield dg.MaterializeResult(metadata={"path": dg.MetadataValue.path(path)})
 
 

@@ -26,19 +26,33 @@ def unpack(packed: bytes) -> MethodFigures:
 def digest(figures: MethodFigures) -> str:
     """Equal for figures that differ only in their date, in their files' versions or in the last bits of a float."""
     # Without defaults, a field that a later release adds and leaves empty reissues nothing.
-    content = figures.model_dump(
-        mode="json",
-        exclude_defaults=True,
-        exclude={"as_of": True, "sources": True, "refusals": True, "series": {"__all__": {"estimate": {"as_of"}}}},
-    )
+    content = figures.model_dump(mode="json", exclude_defaults=True, exclude={"as_of", "sources", "refusals", "series"})
     for flag in content["flags"]:
         flag.pop("results", None)  # they follow from the flag, and reports of earlier releases lack them
     if figures.undated:
-        points = [point for series in content["series"] for point in series["history"]]
-        for dated in (*content["flags"], *content.get("findings", ()), *points):
-            dated["date"] = dated["as_of"] = None
-    refusals = [refusal.model_dump() for refusal in figures.refusals]
-    return hashlib.sha256(json.dumps([essence(content), refusals], sort_keys=True).encode()).hexdigest()
+        _undate([*content["flags"], *content.get("findings", ())])
+    texts = {name: _as_json(essence(each)) for name, each in content.items()}
+    # One at a time: the dump of hundreds of series takes hundreds of megabytes.
+    texts["series"] = f"[{', '.join(_series_as_json(each, figures.undated) for each in figures.series)}]"
+    fields = ", ".join(f'"{name}": {texts[name]}' for name in sorted(texts))
+    refusals = _as_json([refusal.model_dump() for refusal in figures.refusals])
+    return hashlib.sha256(f"[{{{fields}}}, {refusals}]".encode()).hexdigest()
+
+
+def _series_as_json(series: Series, undated: bool) -> str:
+    content = series.model_dump(mode="json", exclude_defaults=True, exclude={"estimate": {"as_of"}})
+    if undated:
+        _undate(content["history"])
+    return _as_json(essence(content))
+
+
+def _undate(dated: list[dict[str, Any]]) -> None:
+    for each in dated:
+        each["date"] = each["as_of"] = None
+
+
+def _as_json(value: Any) -> str:
+    return json.dumps(value, sort_keys=True)
 
 
 def essence(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -22,13 +23,14 @@ from labmu.reporting.render import render_page
 from labmu.reporting.results.issue import MEMOS, is_recent
 from labmu.reporting.results.register import ResultsRegister, month_of
 from labmu.reporting.revision import Pressing, Revision
-from labmu.reporting.standing import Standing, standing
+from labmu.reporting.standing import Standing, standing, verdicts
 from labmu.store import atomic, database, lock
 from labmu.store.decisions import decisions
 from labmu.store.queries import Database, frame
 from labmu.store.record import recorded_settings
 
 _REFUSALS_LISTED = 200
+_EARLIER_LISTED = 10
 _PULSE = "pulse.json"  # the last one shown, for an index that is written between runs
 _PULSES: TypeAdapter[Pulse | None] = TypeAdapter(Pulse | None)
 
@@ -44,6 +46,16 @@ class Listing:
     reapproval: list[str]  # why it is due
     months: dict[str, list[Revision]]  # its results reports
     pressing: list[Pressing]  # among their recent results
+    ever_approved: set[int]  # the numbers of those revisions
+
+    @property
+    def earlier(self) -> list[tuple[Revision, bool]]:
+        """The latest and the approved ones, each with whether it was superseded."""
+        return [
+            (each, each.as_of == later.as_of)
+            for place, (later, each) in enumerate(pairwise(self.revisions))
+            if place < _EARLIER_LISTED or each.number in self.ever_approved
+        ]
 
     @property
     def tally(self) -> Tally:
@@ -59,11 +71,16 @@ class Listing:
         return (self.failure is not None, bool(self.pressing), *map(bool, counts))
 
 
-def write_index(db: Database, lab: Lab, settings: Settings, pulse: Pulse | None = None) -> Path:
+def write_index(
+    db: Database, lab: Lab, settings: Settings, pulse: Pulse | None = None, register: Register | None = None
+) -> Path:
+    """A run hands over the `register` that it has read and added to already."""
     refusals = frame(db, "reporting/refusals_by_method")
     refused = dict(refusals.group_by("method_key").len().iter_rows())
     strays = refusals.filter(refusals["method_key"].is_null())
-    listings = sorted(_listings(db, lab, settings, refused), key=lambda each: each.method.casefold())
+    listings = sorted(
+        _listings(db, lab, settings, refused, register or Register(lab)), key=lambda each: each.method.casefold()
+    )
     html = render_page(
         "index.html",
         lab.derived / "index-fonts.txt",
@@ -108,8 +125,8 @@ def _last_pulse(lab: Lab, settings: Settings) -> Pulse | None:
     return Pulse(kept.last_good.astimezone(zone), kept.overdue.astimezone(zone)) if kept else None
 
 
-def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int]) -> list[Listing]:
-    register, memos = Register(lab), read_memos(lab)
+def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int], register: Register) -> list[Listing]:
+    memos = read_memos(lab)
     live = method_names(db, settings)
     names = live | {key: register.revisions(key)[0].method for key in register.methods()}
     failures = {key: memo.failure for key, memo in (*read_memos(lab, MEMOS).items(), *memos.items()) if memo.failure}
@@ -133,6 +150,7 @@ def _listings(db: Database, lab: Lab, settings: Settings, refused: dict[str, int
                 if is_recent(month, as_of)
                 for one in month_of(each).pressing
             ],
+            {verdict.revision for _, verdict in verdicts(logged, key) if verdict.action == "approve"},
         )
         for key, name in names.items()
     ]

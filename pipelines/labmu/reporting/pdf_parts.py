@@ -9,6 +9,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 Layout = Callable[[str], Any]  # from HTML to a WeasyPrint document
@@ -85,7 +86,8 @@ def _stand_in(series: re.Match[str], length: int) -> str:
 def _drawn(part: Any) -> tuple[bytes, list[_Page]]:
     """Without its blank first page, which took the margins of a title page."""
     pages = part.pages[1:]
-    kept = [_Page(page.anchors, page.links, page.bookmarks) for page in pages]
+    # A link's box only receives its annotation, but would keep the part's styles and fonts in memory.
+    kept = [_Page(p.anchors, [(*link, SimpleNamespace()) for *link, _ in p.links], p.bookmarks) for p in pages]
     for page in pages:
         page.anchors, page.links, page.bookmarks = {}, [], []
     return part.copy(pages).write_pdf(), kept

@@ -29,6 +29,7 @@ class Issued:
     unchanged: int = 0
     failures: dict[str, str] = field(default_factory=dict)  # the cause, by method key
     notes: list[str] = field(default_factory=list)
+    register: Register | None = field(default=None, compare=False, repr=False)
 
     @property
     def superseded(self) -> list[str]:
@@ -52,7 +53,7 @@ class Press:
 
     def __init__(self, lab: Lab, register: Register, pdf: bool, renderer: Renderer = on_this_machine) -> None:
         self._lab, self.register, self._wants_pdf, self._renderer = lab, register, pdf, renderer
-        self.issued = Issued()
+        self.issued = Issued(register=register)
         self._asked: deque[_Step] = deque()
         self._waiting: deque[_Step] = deque()  # the first of them for its PDF
         self._broken: set[str] = set()  # a later revision would refer to one that could not be written

@@ -3,6 +3,7 @@
 import gzip
 import hashlib
 import json
+from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel
@@ -58,6 +59,8 @@ def _as_json(value: Any) -> str:
 def essence(value: Any) -> Any:
     if isinstance(value, float):
         return f"{value + 0.0:.10g}"
+    if isinstance(value, datetime):  # read back from a report, the same time has another repr
+        return value.isoformat()
     if isinstance(value, dict):
         return {name: essence(each) for name, each in value.items() if name not in _PLACES}
     return [essence(each) for each in value] if isinstance(value, list | tuple) else value

@@ -83,7 +83,8 @@ def test_batches_side_by_side_give_what_one_batch_gives(run, monkeypatch):
     assert (again.refreshed.evaluated, again.refreshed.failures) == (keys, {})
     assert (len(threads), threads.count(threading.main_thread())) == (len(keys) + 1, 1)
     for name, rows in zip(TABLES, before, strict=True):
-        assert again.table(name) == [pytest.approx(row, rel=1e-10) for row in rows]
+        got, wanted = (pl.DataFrame(each, infer_schema_length=None) for each in (again.table(name), rows))
+        assert_frame_equal(got, wanted, rel_tol=1e-10)
 
 
 def test_a_large_batch_is_worked_on_alone(run):

@@ -54,7 +54,8 @@ def corrected(evaluation: Evaluation, of_samples: bool = False) -> pl.DataFrame:
             "new_row",
             pl.when(differs).then(values).otherwise("another " + pl.col("changed").fill_null("row")),
         ),
-        *("old_file", "old_row"),
+        pl.when(pl.col("old_file") == pl.col("new_file")).then(pl.lit("the earlier version's")).otherwise("old_file"),
+        "old_row",
     )
     about = pl.concat_str(
         "kind", "batch", "changed", number("old_value", 10), number("new_value", 10), ignore_nulls=True

@@ -1,4 +1,4 @@
--- One row per version from $first on: the one in force at its path before it, and the file that first said what it says.
+-- One row per version from $first on: the one in force at its path before it, and the file that first said this.
 -- That is the file itself, unless it is a mere copy of another.
 with traced as (
     select

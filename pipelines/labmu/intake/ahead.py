@@ -1,13 +1,28 @@
 """Work ahead in threads: hashing, packing, parsing and waiting for the disk all let go of the interpreter."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
+
+from labmu.intake.formats import is_text
+from labmu.intake.reading import Reading, read
+from labmu.lab.columns import Kind
+from labmu.lab.settings import Settings
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+# Bytes of text that threads read side by side. Less is mostly Python's work; more would double the peak of memory.
+_SIDE_BY_SIDE = range(200_000, 16_000_000)
+_one_reader = threading.Lock()  # also as the readers of PDFs and workbooks are not made for threads
+
+
+def read_in_thread(content: bytes, path: str, kind: Kind, settings: Settings) -> Reading:
+    with nullcontext() if len(content) in _SIDE_BY_SIDE and is_text(content) else _one_reader:
+        return read(content, path, kind, settings)
 
 
 @contextmanager

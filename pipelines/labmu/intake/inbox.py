@@ -79,6 +79,8 @@ def scan_outside(lab: Lab) -> Scan:
 def remember(db: Database, lab: Lab, found: Scan) -> None:
     """Keep a scan's faults for `refusals`, and its signatures for the next scan."""
     before = sightings.stored(db).get(found.kind)
+    if not (before or found.faults or found.changed) and _is_remembered(db, found):
+        return
     kind = pl.lit(found.kind, pl.String)
     present = [(path, *(signed or (None, None))) for path, signed in found.present.items()]
     frames = {
@@ -97,6 +99,15 @@ def remember(db: Database, lab: Lab, found: Scan) -> None:
         db.execute(f"insert into gone_files {query('store/gone_files')}", {"kind": found.kind})
     if (after := sightings.stored(db).get(found.kind)) != before:
         sightings.enter(lab, found.kind, after)
+
+
+def _is_remembered(db: Database, found: Scan) -> bool:
+    listed = "select source_file, signature, sha256 from inbox_files where kind is not distinct from ?"
+    rows = db.execute(listed, [found.kind]).fetchall()
+    if found.present != {path: signature and (signature, sha256) for path, signature, sha256 in rows}:
+        return False
+    unlisted = f"from ({query('store/gone_files')}) except from gone_files"
+    return not db.execute(unlisted, {"kind": found.kind}).fetchall()
 
 
 def _look(lab: Lab, kind: Kind, path: Path, name: str, known: str | None, on_change: OnChange | None) -> Scan:

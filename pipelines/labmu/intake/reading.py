@@ -1,6 +1,6 @@
 """Reading a file: bytes → grids (formats) → tables (layout) → values → checks → a Reading (accounting)."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import polars as pl
@@ -15,7 +15,7 @@ from labmu.intake.values.distinct import Parsed
 from labmu.lab.columns import Kind
 from labmu.lab.settings import Settings
 
-__all__ = ["Reading", "read", "reading_stamp"]
+__all__ = ["Reading", "read", "reading_stamp", "reading_stamps"]
 
 READER_VERSION = 1  # raise it when the same bytes would be read differently: every file is then read again
 
@@ -31,6 +31,14 @@ def read(content: bytes, path: str, kind: Kind, settings: Settings) -> Reading:
 def reading_stamp(path: str, settings: Settings) -> str:
     """Changes whenever the same bytes at this path might be read differently."""
     return f"{READER_VERSION} {profiles.stamp(path, settings)}"
+
+
+def reading_stamps(paths: Iterable[str], settings: Settings) -> dict[str, str]:
+    """By path. Paths with the same profiles have the same stamp, which is worked out once."""
+    fitting = {path: tuple(each.digest for each in profiles.by_path(path, settings)) for path in paths}
+    examples = {digests: path for path, digests in fitting.items()}
+    stamps = {digests: reading_stamp(path, settings) for digests, path in examples.items()}
+    return {path: stamps[digests] for path, digests in fitting.items()}
 
 
 def _read_opened(opened: profiles.Opened, kind: Kind) -> Reading:

@@ -1,12 +1,13 @@
 """Turn entries of the record into rows. A new file and a lost database take this same way."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 
 import polars as pl
 
+from labmu.intake.ahead import ahead, read_in_thread
 from labmu.intake.parcels import Entered, latest_day, parcels, storable
-from labmu.intake.reading import read, reading_stamp
+from labmu.intake.reading import reading_stamps
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
@@ -27,19 +28,25 @@ def catch_up(db: Database, lab: Lab, settings: Settings, until: int | None = Non
     stored = db.execute("select file_id, entry_hash, source_file, stamp from file_versions order by file_id").fetchall()
     _check_origin(lab, entries, {number: seal for number, seal, _, _ in stored})
     done = stored[-1][0] if stored else 0
-    if any(stamp != reading_stamp(path, settings) for path, stamp in {row[2:] for row in stored}):
+    stamps = reading_stamps({path for _, _, path, _ in stored}, settings)
+    if any(stamp != stamps[path] for _, _, path, stamp in stored):
         _forget(db)  # reading one file differently can change what every later one repeats or corrects
         done = 0
     due = [(entry, version) for entry in entries[done:] if (version := Version.of(entry))]
     if due:
-        for parcel in parcels(_read(lab, settings, due, track), lambda file: file.reading.rows_read):
-            apply(db, parcel, settings)
+        with ahead(lambda each: _read(lab, settings, *each), due, threads=2, reach=2) as readings:
+            files = (file for _, file in zip(track(due, "Reading the archive"), readings, strict=True))
+            for parcel in parcels(files, lambda file: file.reading.rows_read):
+                apply(db, parcel, settings)
     sightings.restore(db, entries)
 
 
 def is_caught_up(db: Database, lab: Lab) -> bool:
-    """A quick look at the record's end. False may also mean that the last entry is one of settings."""
-    last = record.file_log(lab).last()
+    """Whether the record's last file is the database's."""
+    log = record.file_log(lab)
+    last = log.last()
+    if last and not Version.of(last):
+        last = next((entry for entry in reversed(log.entries()) if Version.of(entry)), None)
     return db.execute("select arg_max(entry_hash, file_id) from file_versions").fetchall() == [(last and last.hash,)]
 
 
@@ -83,16 +90,16 @@ def _rows_of(rows: pl.DataFrame, first_id: int, last_id: int) -> pl.DataFrame:
     return rows.slice(start, end - start)
 
 
-def _read(lab: Lab, settings: Settings, due: Sequence[tuple[Entry, Version]], track: Track) -> Iterator[Entered]:
-    for entry, version in track(due, "Reading the archive"):
-        if version.kind not in KINDS:
-            raise LabError(f"{version.path} was stored by a newer release of labmu. Update labmu.")
-        content = record.archived(lab, version.sha256, version.path)
-        yield Entered(entry, version, read(content, version.path, KINDS[version.kind], settings))
+def _read(lab: Lab, settings: Settings, entry: Entry, version: Version) -> Entered:
+    if version.kind not in KINDS:
+        raise LabError(f"{version.path} was stored by a newer release of labmu. Update labmu.")
+    content = record.archived(lab, version.sha256, version.path)
+    return Entered(entry, version, read_in_thread(content, version.path, KINDS[version.kind], settings))
 
 
 def _describe(db: Database, files: Sequence[Entered], settings: Settings) -> None:
     """Fill file_versions and refused_rows."""
+    stamps = reading_stamps({file.version.path for file in files}, settings)
     described = [
         {
             "file_id": file.entry.number,
@@ -103,7 +110,7 @@ def _describe(db: Database, files: Sequence[Entered], settings: Settings) -> Non
             "sha256": file.version.sha256,
             "saved": float(file.version.saved),
             "latest_day": latest_day(file.reading),
-            "stamp": reading_stamp(file.version.path, settings),
+            "stamp": stamps[file.version.path],
             "rows_read": file.reading.rows_read,
             "accepted": sum(map(len, file.reading.tables.values())),
             "skipped": file.reading.skipped,

@@ -2,25 +2,21 @@
 
 import io
 import threading
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import IO
 
 import polars as pl
 
-from labmu.intake.formats import is_text
+from labmu.intake.ahead import read_in_thread
 from labmu.intake.parcels import latest_day
-from labmu.intake.reading import Reading, read
+from labmu.intake.reading import Reading
 from labmu.lab.columns import Kind
 from labmu.lab.settings import Settings
 from labmu.store.record import Version
 from labmu.store.results import SAME_TIME
 
 _ROWS_IN_MEMORY = 1_000_000
-# Bytes of text that threads read side by side. Less is mostly Python's work; more would double the peak of memory.
-_SIDE_BY_SIDE = range(200_000, 16_000_000)
-_one_reader = threading.Lock()  # also as the readers of PDFs and workbooks are not made for threads
 
 
 @dataclass(frozen=True)
@@ -55,8 +51,7 @@ class Waiting:
 
     def take(self, version: Version, content: bytes) -> None:
         """Several threads may call this at once."""
-        with nullcontext() if len(content) in _SIDE_BY_SIDE and is_text(content) else _one_reader:
-            reading = read(content, version.path, self._kind, self._settings)
+        reading = read_in_thread(content, version.path, self._kind, self._settings)
         with self._lock:
             self._rows += reading.rows_read
             fits = self._rows <= _ROWS_IN_MEMORY

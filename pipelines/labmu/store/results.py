@@ -3,7 +3,6 @@
 import polars as pl
 
 from labmu.lab.columns import Kind
-from labmu.lab.schema import row_schema
 from labmu.store import corrections, identity, matching, meeting, tables, verdict
 from labmu.store.queries import Database, fetch, frame
 from labmu.store.tables import of_files
@@ -34,11 +33,11 @@ def add_apart(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame)
 
 def replace(db: Database, kind: Kind, earlier_id: int, file_id: int, rows: pl.DataFrame) -> None:
     """Put a file's rows in the place of its earlier version's, and list what changed."""
+    if len(rows) and _extended(db, kind, earlier_id, verdict.numbered(kind, rows)):
+        return
     earlier = tables.rows_of(db, kind, earlier_id)
     if earlier.is_empty():
         add(db, kind, rows)
-        return
-    if _extended(db, kind, earlier, rows):
         return
     new, old = identity.traits(kind, rows), identity.traits(kind, earlier)
     same = matching.same_results(kind, new, old)
@@ -53,10 +52,9 @@ def replace(db: Database, kind: Kind, earlier_id: int, file_id: int, rows: pl.Da
     corrections.note(db, kind, _in_no_other_file(db, kind, dropped, file_id), None, judged_file=None)
 
 
-def _extended(db: Database, kind: Kind, earlier: pl.DataFrame, rows: pl.DataFrame) -> bool:
+def _extended(db: Database, kind: Kind, earlier_id: int, rows: pl.DataFrame) -> bool:
     """If the file has only gained rows at its end and meets no other, its stored rows just pass to the new version."""
-    said, kept, earlier_id = [*row_schema(kind), "occurrence"], len(earlier), earlier["file_id"][0]
-    if len(rows) < kept or not (rows := verdict.numbered(kind, rows)).head(kept).select(said).equals(earlier[said]):
+    if not (kept := tables.rows_restated(db, kind, earlier_id, rows)):
         return False
     linked = f"select 1 from file_links where kind = '{kind.name}' and {earlier_id} in (judged_file, met_file)"
     spans, file_id = tables.spans_of(kind, rows), rows["file_id"][0]

@@ -7,6 +7,7 @@ from datetime import datetime
 import polars as pl
 
 from labmu.lab.columns import Kind
+from labmu.lab.schema import row_schema
 from labmu.store import identity
 from labmu.store.matching import days_apart
 from labmu.store.queries import Database, fetch, query
@@ -23,6 +24,18 @@ def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
 def rows_of(db: Database, kind: Kind, file_id: int) -> pl.DataFrame:
     rows = fetch(db, f"select * from stored_{kind.name} where file_id = {file_id}")
     return rows.select(list(identity.stored_schema(kind))).sort("ordinal")
+
+
+def rows_restated(db: Database, kind: Kind, file_id: int, rows: pl.DataFrame) -> int:
+    """The number of the file's stored rows if `rows` begins with exactly those, and else 0."""
+    said = [*row_schema(kind), "occurrence"]
+    same = " and ".join(f'stored."{name}" is not distinct from incoming."{name}"' for name in said)
+    with _registered(db, rows.select(*said, "ordinal")):
+        [(count,)] = db.execute(
+            f"select case when bool_and({same}) then count(*) else 0 end from stored_{kind.name} as stored "
+            f"left join incoming on stored.ordinal = incoming.ordinal where stored.file_id = {file_id}"
+        ).fetchall()
+    return int(count)
 
 
 def spans_of(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:

@@ -124,7 +124,7 @@ def test_revisions_are_numbered_and_logged_in_order_however_far_a_renderer_reads
     labs.write_lab(lab.root, qc=runs("A", range(1, 13), shift=1) + runs("A", range(1, 4), month=2))
 
     def all_at_once(jobs):
-        first, second = jobs
+        assert len(list(jobs)) == 2
         return iter([Failure("it died"), b"%PDF second"])
 
     period = date(2025, 1, 1), date(2025, 2, 10)

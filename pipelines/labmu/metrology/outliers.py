@@ -24,18 +24,18 @@ def esd_outliers(samples: Floats) -> NDArray[np.bool_]:
     """Rosner's generalised ESD test of each row, for up to a quarter of its values. Its first step is Grubbs' test."""
     size = samples.shape[1]
     ordered = np.sort(samples, axis=1)
-    rest = ordered - ordered[:, [size // 2]]
+    rest = np.subtract(ordered.T, ordered[:, size // 2], order="C")  # a row per rank, which numpy sums far faster
     top, highs, lows = (np.zeros(len(samples), np.int64) for _ in range(3))
     for step in range(size // 4):
         n = size - step
-        mean = np.einsum("ij->i", rest) / n
-        sd = np.sqrt((np.einsum("ij,ij->i", rest, rest) - n * mean**2).clip(0) / (n - 1))
-        above, below = rest[:, -1] - mean, mean - rest[:, 0]
+        mean = rest.sum(axis=0) / n
+        sd = np.sqrt((np.einsum("ij,ij->j", rest, rest) - n * mean**2).clip(0) / (n - 1))
+        above, below = rest[-1] - mean, mean - rest[0]
         high = above >= below
         top += high
         significant = np.maximum(above, below) > grubbs_limit(n) * sd
         highs, lows = np.where(significant, top, highs), np.where(significant, step + 1 - top, lows)
-        rest = np.where(high[:, None], rest[:, :-1], rest[:, 1:])
+        rest = np.where(high, rest[:-1], rest[1:])
     found = np.zeros(samples.shape, np.bool_)
     rows = np.flatnonzero(highs + lows)
     if len(rows):

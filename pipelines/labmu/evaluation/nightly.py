@@ -178,9 +178,11 @@ class _Night:
 
     def _insert(self, tables: dict[str, pl.DataFrame]) -> None:
         for name, rows in tables.items():
+            if rows.is_empty():
+                continue
             self.db.register("fresh", rows.to_arrow())
             self.db.execute(f"insert into {name} by name from fresh")
-        self.db.unregister("fresh")
+            self.db.unregister("fresh")
 
     def _forget(self, keys: list[str]) -> None:
         for name in (*STORED, "evaluations") if keys else ():

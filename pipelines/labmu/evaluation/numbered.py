@@ -19,6 +19,15 @@ def looked_up(table: pl.DataFrame, numbers: pl.Series) -> pl.DataFrame:
     return others[places.gather(numbers)]
 
 
+def spread(spans: pl.DataFrame) -> pl.DataFrame:
+    """Each row once for every `n` from its `first` up to, but without, its `end`."""
+    first, end = (spans[name].to_numpy().astype(np.intp) for name in ("first", "end"))
+    counts = end - first
+    n = np.arange(counts.sum()) + np.repeat(end - counts.cumsum(), counts)
+    rows = spans.drop("first", "end")[np.repeat(np.arange(len(counts), dtype=np.uint32), counts)]
+    return rows.with_columns(n=pl.Series(n.astype(np.uint32)))
+
+
 def totals(terms: pl.DataFrame, number: str) -> pl.DataFrame:
     """As `terms.group_by(number).sum()`, in the order of `number`, which has no nulls."""
     numbers = terms[number].to_numpy().astype(np.intp)

@@ -6,7 +6,7 @@ import polars as pl
 
 from labmu.evaluation.bias_samples import BiasSamples
 from labmu.evaluation.evidence import Evidence, with_restart
-from labmu.evaluation.numbered import group_maximum, id_and_day, looked_up, totals
+from labmu.evaluation.numbered import group_maximum, id_and_day, looked_up, spread, totals
 from labmu.evaluation.runs import Runs, changes
 from labmu.evaluation.series import with_series
 from labmu.metrology.combining import percent
@@ -79,7 +79,7 @@ def _days(evidence: Evidence, dated: list[pl.DataFrame]) -> pl.DataFrame:
 def _slots(evidence: Evidence, days: pl.DataFrame) -> pl.DataFrame:
     """One row per series and day of its subject, in order and numbered `slot`. Some of them become steps."""
     first, end = (pl.lit(days["subject_id"]).search_sorted(pl.col("subject_id"), side) for side in ("left", "right"))
-    slots = evidence.series.select("series_id", n=pl.int_ranges(first, end, dtype=pl.UInt32)).explode("n").drop_nulls()
+    slots = spread(evidence.series.select("series_id", first=first, end=end))
     return days.drop("at")[slots["n"]].with_columns(slots["series_id"]).with_row_index("slot")
 
 
@@ -91,8 +91,8 @@ def _in_force(windows: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:
         "window", "control_id", "restarted", n=pl.lit(days["at"]).search_sorted(id_and_day("subject_id"))
     )
     ends = pl.when(changes("control_id", "restarted", ahead=True)).then(of(days, "restart", "n"))
-    spans = pl.int_ranges("n", ends.otherwise(pl.col("n").shift(-1)), dtype=pl.UInt32)
-    return begins.select("window", spans).explode("n").with_columns(of(days, "day", "n"), of(days, "last", "n"))
+    spans = begins.select("window", first="n", end=ends.otherwise(pl.col("n").shift(-1)))
+    return spread(spans).with_columns(of(days, "day", "n"), of(days, "last", "n"))
 
 
 def _control_windows(evidence: Evidence, runs: Runs, days: pl.DataFrame) -> pl.DataFrame:

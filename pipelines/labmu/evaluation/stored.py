@@ -95,7 +95,8 @@ def _listed(names: Iterable[str]) -> str:
 
 def _empty_columns(db: Database, kind: Kind, condition: str, values: Sequence[object]) -> set[str]:
     """Most labs fill few of the optional columns, and counting a column costs far less than loading it."""
-    names = [name for name in row_schema(kind) if name == "date" or name not in kind.required]
+    always = (*kind.required, "method_key", "material_key", *_TRACE)
+    names = [name for name in row_schema(kind) if name == "date" or name not in always]
     counted = ", ".join(f'count("{name}")' for name in names)
     [counts] = db.execute(f"select {counted} from stored_{kind.name} where {condition}", values).fetchall()
     return {name for name, count in zip(names, counts, strict=True) if not count}
@@ -138,6 +139,10 @@ def first_days(db: Database, method_keys: Sequence[str], as_of: date) -> dict[st
 
 
 def _first_days(db: Database, condition: str, values: list[object]) -> dict[str, date]:
-    dated = " union all ".join(f"select method_key, date from {k.name}" for k in KINDS.values() if "date" in k.names)
+    # The views are slow to plan, and only that of events has rows of its own: the declared ones.
+    tables = [
+        f"stored_{name} where live" if name != "events" else name for name, k in KINDS.items() if "date" in k.names
+    ]
+    dated = " union all ".join(f"select method_key, date from {each}" for each in tables)
     found = db.execute(f"select method_key, min(date)::date from ({dated}) where {condition} group by all", values)
     return dict(found.fetchall())

@@ -21,6 +21,10 @@ _writers = [threading.Lock() for _ in range(256)]  # by folder: two threads may 
 class DamagedCopyError(Exception):
     """The message completes a sentence that starts with the copy: "is missing"."""
 
+    def __init__(self, fault: str, in_base: bool = False) -> None:
+        super().__init__(fault)
+        self.in_base = in_base
+
 
 @dataclass(frozen=True)
 class _Copy:
@@ -116,7 +120,7 @@ def _chain(lab: Lab, sha256: str) -> dict[str, _Copy]:
         try:
             chain[base] = (below := _opened(place(lab, base)))
         except DamagedCopyError as error:
-            raise DamagedCopyError(f"rests on {lab.relative(place(lab, base))}, which {error}") from None
+            raise DamagedCopyError(f"rests on {lab.relative(place(lab, base))}, which {error}", True) from None
         if below.step >= copy.step:
             raise DamagedCopyError("was altered")
         copy = below
@@ -128,7 +132,9 @@ def _assembled(chain: dict[str, _Copy]) -> bytes:
     for copy in reversed(chain.values()):
         content = copy.upon(content) if copy.base else copy.middle
     if digest(content) != next(iter(chain)):
-        raise DamagedCopyError("was altered" if len(chain) == 1 else "was altered, or a copy that it rests on was")
+        if len(chain) > 1:
+            raise DamagedCopyError("was altered, or a copy that it rests on was", in_base=True)
+        raise DamagedCopyError("was altered")
     return content
 
 

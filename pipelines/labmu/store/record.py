@@ -42,13 +42,13 @@ def archived(lab: Lab, sha256: str, path: str) -> bytes:
     try:
         return unpacked(lab, sha256)
     except DamagedCopyError as error:
-        fault = str(error)
+        beneath = f" It {error}." if error.in_base else ""
     with suppress(OSError):
         if digest(content := (lab.root / path).read_bytes()) == sha256:
             archive(lab, content)
             return content
     lost = place(lab, sha256)
-    raise LabError(f"{lost}, the archived copy of {path}, {fault}. Restore it from a backup.")
+    raise LabError(f"{lost}, the archived copy of {path}, is missing or damaged.{beneath} Restore it from a backup.")
 
 
 def record_versions(lab: Lab, versions: Sequence[Version]) -> list[Entry]:

@@ -37,6 +37,8 @@ def summary(lab: Lab, outcome: Outcome) -> Iterator[str]:
     attention += [*_targets(outcome), *_flags(outcome), *_evidence(outcome)]
     if attention:
         yield from ["", "Needs attention", *(f"  {line}" for line in attention), ""]
+    elif (done := outcome.refreshed) and done.evaluated and not (done.history_rows or done.unchanged):
+        yield f"There is no U: no control, PT result, duplicate or spike was measured by {outcome.as_of}."
     elif outcome.refreshed and (outcome.refreshed.evaluated or outcome.refreshed.unchanged):
         yield "Nothing needs attention."
     yield from _reports(lab, outcome)

@@ -32,6 +32,7 @@ LAUNCH = """mutation ($lab: String!, $config: RunConfigData) {
 SCHEDULES = """{ repositoriesOrError { ... on RepositoryConnection { nodes {
   location { name } schedules { cronSchedule executionTimezone }
 } } } }"""
+FAILED = "select count(*) from runs where status = 'FAILURE'"
 PAGES = [Job(f"<p>Page {number}</p>").pack() for number in range(3)]
 ALONE = "The cluster did not render every report, so this machine renders the rest. "
 
@@ -51,13 +52,14 @@ def steps(servers, kind):
 def kill_within_a_step(servers, worker, after):
     """Stopped first, to make sure that the step is unfinished at the very moment of the kill."""
 
-    earlier = steps(servers, "STEP_FAILURE")
+    earlier, failed = steps(servers, "STEP_FAILURE"), servers.rows(FAILED)
 
     def unfinished():
         begun, done = ({s for s in steps(servers, k) if s[2] == worker.pid} for k in ("STEP_START", "STEP_SUCCESS"))
         return len(done) >= after and begun - done - earlier
 
     def caught():
+        assert servers.rows(FAILED) == failed
         if not unfinished():
             return None
         worker.send_signal(signal.SIGSTOP)
@@ -150,6 +152,7 @@ def test_a_bad_job_fails_alone_and_the_last_worker_may_be_lost(servers):
     with servers.workers(1) as (worker,), ThreadPoolExecutor(1) as other:
         first, failed, last = rendering([PAGES[0], b"no job", PAGES[1]])
         assert (first, type(failed), last) == (render(PAGES[0]), Failure, render(PAGES[1]))
+        assert len([each for each in steps(servers, "STEP_SUCCESS") if each[2] == worker.pid]) == 2
         killed = other.submit(kill_within_a_step, servers, worker, after=2)
         assert list(rendering([long, PAGES[2]])) == [render(long), render(PAGES[2])]
         killed.result()

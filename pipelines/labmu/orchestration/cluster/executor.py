@@ -6,6 +6,7 @@ the visibility timeout. So workers say which task they hold, and a task that is 
 
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
@@ -84,6 +85,12 @@ class WatchedTask:
         self._revoked = True
 
 
+def _send(*step: Any) -> Any:
+    with warnings.catch_warnings():  # dagster-celery declares its one task anew for every step
+        warnings.filterwarnings("ignore", "Task name 'execute_plan' is already registered")
+        return _submit_task(*step)
+
+
 class _WatchingExecutor(CeleryExecutor):
     def __init__(self, patience: int) -> None:
         url = os.environ[BROKER_VARIABLE]
@@ -96,7 +103,7 @@ class _WatchingExecutor(CeleryExecutor):
             yield from core_celery_execution_loop(plan_context, execution_plan, submit)
 
     def _submit(self, watch: Watch, app: Celery, context: Any, step: Any, *routing: Any) -> WatchedTask:
-        send = partial(_submit_task, require_broker(app, self.broker), context, step, *routing)
+        send = partial(_send, require_broker(app, self.broker), context, step, *routing)
         tell = partial(context.instance.report_engine_event, dagster_run=context.dagster_run, step_key=step.key)
         return WatchedTask(send, watch, tell)
 

@@ -13,6 +13,7 @@ from celery import Task
 from dagster._grpc.types import ExecuteStepArgs
 from dagster._serdes import pack_value, unpack_value
 from dagster_celery.tasks import create_task
+from dagster_shared.record import replace
 
 from labmu.orchestration.cluster import job  # noqa: F401  # loaded now, so that a broken install shows at the start
 from labmu.orchestration.cluster.board import Board
@@ -79,7 +80,7 @@ def _step_task(board: Board, instance: dg.DagsterInstance, heartbeat: _Heartbeat
                 step = unpack_value(execute_step_args_packed, ExecuteStepArgs)
                 if not board.is_awaited(step.run_id):
                     return []
-                return self.run(pack_value(step._replace(instance_ref=own_storage)), executable_dict)
+                return self.run(pack_value(replace(step, instance_ref=own_storage)), executable_dict)
             finally:
                 heartbeat.hold("")
 

@@ -1,13 +1,13 @@
 """The blanks' charts, the verdict on each blank, and the limits of detection and quantification (EURL 6.5.1)."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import polars as pl
 
 from labmu.evaluation import blank_rows
 from labmu.evaluation.blank_limits import with_limits
 from labmu.evaluation.evidence import NEVER, Evidence
+from labmu.evaluation.once import once
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
 from labmu.metrology.precision import without_noise
@@ -23,7 +23,7 @@ class Blanks:
     rows: pl.DataFrame  # one per blank, in order, with its `batch` and whether it is `flagged` or `excluded`
     unusable: pl.DataFrame  # like `Evidence.unusable`
 
-    @cached_property
+    @once
     def detection_limits(self) -> pl.DataFrame:
         """By `set_id`: the window's figures, and a `note` where they are missing or need care."""
         value, sound = pl.col("value").filter("usable"), pl.col("value").filter(pl.col("usable") & ~pl.col("flagged"))

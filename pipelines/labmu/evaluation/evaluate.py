@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 
 import polars as pl
 
@@ -16,6 +15,7 @@ from labmu.evaluation.evidence import Evidence, gather
 from labmu.evaluation.figures.checks import Checks
 from labmu.evaluation.history import as_table, combine
 from labmu.evaluation.long_term import long_term
+from labmu.evaluation.once import once
 from labmu.evaluation.pairs import pair_windows, place_pairs
 from labmu.evaluation.precision import precision
 from labmu.evaluation.pt_scores import pt_scores
@@ -40,7 +40,7 @@ class Evaluation:
     history: pl.DataFrame  # the steps with U; under another route, the days on which its evidence changed
     top_down_history: pl.DataFrame
 
-    @cached_property
+    @once
     def _as_top_down(self) -> "Evaluation":
         return replace(self, history=self.top_down_history)
 
@@ -49,28 +49,28 @@ class Evaluation:
         """As if no other route were chosen."""
         return self if self.history is self.top_down_history else self._as_top_down
 
-    @cached_property
+    @once
     def chart(self) -> pl.DataFrame:
         return with_limits(self.evidence, self.runs)
 
-    @cached_property
+    @once
     def present(self) -> pl.DataFrame:
         """Each series' last step."""
         return self.history.filter(changes("series_id", ahead=True))
 
-    @cached_property
+    @once
     def estimates(self) -> pl.DataFrame:
         return as_table(self.evidence, self.present).with_columns(as_of=pl.lit(self.evidence.as_of))
 
-    @cached_property
+    @once
     def blanks(self) -> Blanks:
         return blanks(self.db, self.evidence)
 
-    @cached_property
+    @once
     def pt_scores(self) -> pl.DataFrame:
         return pt_scores(self.evidence, self.samples, self.history)
 
-    @cached_property
+    @once
     def checks(self) -> pl.DataFrame:
         """The long-term s and the backtest of each series, in the order of `present`."""
         rows = self.present.select("series_id")
@@ -105,7 +105,7 @@ class Evaluation:
         )
         return (pl.col("day") >= since).fill_null(True)
 
-    @cached_property
+    @once
     def present_members(self) -> pl.DataFrame:
         """The PT results and spiked samples in the present windows."""
         windows = pl.concat([self.present.select(window=f"{source}_window") for source in ("pt", "spike")])

@@ -1,11 +1,11 @@
 """A digest of what a method's figures on a date rest on, so that a backfill can pass over what it cannot change."""
 
 from datetime import date
-from functools import cached_property
 
 import polars as pl
 
 from labmu import __version__
+from labmu.evaluation.once import once
 from labmu.evaluation.stamps import digest
 from labmu.evaluation.stored import method_names
 from labmu.lab.columns import KINDS
@@ -43,7 +43,7 @@ class Fingerprints:
         so_far = self._by_day.filter(pl.col("day").is_null() | (pl.col("day") <= day))
         return digest(self._undated, *self._lent, sum(so_far["hashed"].to_list()))
 
-    @cached_property
+    @once
     def _by_day(self) -> pl.DataFrame:
         """Sums of the rows' hashes. Certificates belong to no method and no day."""
         parts = [_hashed("corrections", _CORRECTION, f"kind = 'materials' or {_OWN}")]

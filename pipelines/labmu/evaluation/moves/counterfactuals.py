@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import cached_property
 
 import polars as pl
 
@@ -16,6 +15,7 @@ from labmu.evaluation.moves.causes import Item
 from labmu.evaluation.moves.corrected import Correction
 from labmu.evaluation.moves.earlier_rows import DETAILS, Row, differing, shown_rows
 from labmu.evaluation.moves.model import Cause
+from labmu.evaluation.once import once
 from labmu.lab.columns import KINDS
 from labmu.lab.settings import Settings
 from labmu.store.decided import snapshot
@@ -42,7 +42,7 @@ class Counterfactuals:
         decided = causes.exclusions(snapshot(db), earlier.decisions_logged)
         self._decided = {name: each for name, each in decided.items() if each.method_key in (key, None)}
 
-    @cached_property
+    @once
     def items(self) -> dict[Cause, list[Item]]:
         """What changed, in the order of the steps. A cause under which nothing did is left out."""
         found: dict[Cause, list[Item]] = {
@@ -68,7 +68,7 @@ class Counterfactuals:
         evidence = gather(self._db, settings, [self._key], self._before.as_of, traced=True, given=tables)
         return states.of_evaluation(from_evidence(self._db, evidence))
 
-    @cached_property
+    @once
     def _settings_before(self) -> Settings:
         return replace(self._settings, methods={self._key: causes.method_settings(self._before)})
 
@@ -85,7 +85,7 @@ class Counterfactuals:
         span = [min(days) - timedelta(days=1), max(days) + timedelta(days=1)]
         return left <= set(fetch(self._db, listed, [self._key, *span])["result_id"])
 
-    @cached_property
+    @once
     def _rows(self) -> dict[str, pl.DataFrame]:
         """The stored results, with `known`: whether the earlier report could know them."""
         found = {}
@@ -102,7 +102,7 @@ class Counterfactuals:
             )
         return found
 
-    @cached_property
+    @once
     def _corrections(self) -> dict[str, list[Correction]]:
         found = {
             kind: list(corrected.of_shown(kind, self._shown[kind], self._shown_now[kind], self._rows[kind]))

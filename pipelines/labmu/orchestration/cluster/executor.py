@@ -94,7 +94,7 @@ def _send(*step: Any) -> Any:
 class _WatchingExecutor(CeleryExecutor):
     def __init__(self, patience: int) -> None:
         url = os.environ[BROKER_VARIABLE]
-        super().__init__(RetryMode.DISABLED, broker=url, backend=url, config_source=CELERY_SETTINGS)
+        super().__init__(RetryMode.DISABLED, broker=url, backend=url, config_source=CELERY_SETTINGS)  # type: ignore[no-untyped-call]
         self._patience = patience
 
     def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:

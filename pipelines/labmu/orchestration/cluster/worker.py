@@ -4,12 +4,14 @@ import os
 import socket
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
 import dagster as dg
 import redis
 from celery import Task
+from celery.worker import state
 from dagster._grpc.types import ExecuteStepArgs
 from dagster._serdes import pack_value, unpack_value
 from dagster_celery.tasks import create_task
@@ -67,7 +69,7 @@ def work(cluster: Cluster, say: Callable[[str], None]) -> int:
         with heartbeat.beating():
             say(f"Worker {name} takes reports from Redis at {cluster.redis.address}. Press Ctrl-C to stop.")
             worker.start()
-    return int(worker.exitcode or 0)
+    return 0 if state.should_stop is not None else int(worker.exitcode or 0)  # Celery counts Ctrl-C as a failure
 
 
 def _step_task(board: Board, instance: dg.DagsterInstance, heartbeat: _Heartbeat) -> type:
@@ -80,8 +82,15 @@ def _step_task(board: Board, instance: dg.DagsterInstance, heartbeat: _Heartbeat
                 step = unpack_value(execute_step_args_packed, ExecuteStepArgs)
                 if not board.is_awaited(step.run_id):
                     return []
-                return self.run(pack_value(replace(step, instance_ref=own_storage)), executable_dict)
+                packed = pack_value(replace(step, instance_ref=own_storage))
+                # In the main thread, Dagster would take over the signals that stop the worker.
+                with ThreadPoolExecutor(1) as aside:
+                    return aside.submit(self._run_as, self.request.hostname, packed, executable_dict).result()
             finally:
                 heartbeat.hold("")
+
+        def _run_as(self, worker: str, *arguments: Any) -> Any:
+            self.push_request(hostname=worker)  # each thread has its own, and Dagster logs the name
+            return self.run(*arguments)
 
     return StepTask

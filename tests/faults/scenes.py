@@ -64,9 +64,9 @@ def add_to(lab):
     write_rows(lab.inbox / "qc" / "april.csv", [others[-1], *added])
 
 
-def figures(lab):
+def figures(lab, names=TABLES):
     with database.connect(lab, read_only=True) as db:
-        return {name: table(db, recorded_settings(lab), name).to_dicts() for name in TABLES}
+        return {name: table(db, recorded_settings(lab), name).to_dicts() for name in names}
 
 
 def holdings(lab):

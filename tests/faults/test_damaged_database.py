@@ -5,8 +5,10 @@ import random
 import duckdb
 import pytest
 
-from faults.scenes import APRIL, command, holdings, succeed
+from faults.scenes import APRIL, command, figures, holdings, succeed
+from labmu.evaluation.published import published
 from labmu.store.run_log import run_log
+from small_lab import EXPECTED_U
 
 HEADERS, BLOCK = 3 * 4096, 256 * 1024  # of DuckDB's file
 
@@ -45,7 +47,8 @@ def test_the_run_says_what_to_do(damage, start, twin, tmp_path):
         succeed("verify", lab)
         assert holdings(lab) == twin("night").holdings
     else:
-        assert "the database" in succeed("verify", lab).partition("Checked")[2]
+        assert published(lab).estimates["u_expanded"].to_list() == [pytest.approx(EXPECTED_U)]
+        assert len(figures(lab, ["qc"])["qc"]) == 20
 
 
 def test_a_stale_write_ahead_log_is_not_applied(start, twin, tmp_path):

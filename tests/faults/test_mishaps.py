@@ -11,20 +11,16 @@ from pathlib import Path
 
 import pytest
 
-from faults.scenes import APRIL, MARCH, chosen, command, figures, holdings, recover, succeed
+from faults.scenes import APRIL, MARCH, chosen, figures, holdings, recover, succeed
+from labmu.evaluation.published import published
 from labmu.orchestration.request import WAITING
 from labmu.store import lock
 from labmu.store.run_log import run_log
+from labs import evaluated
+from small_lab import EXPECTED_U
 
-KILLED = [
-    ("first", "history"),
-    ("first", "migration"),
-    ("night", "ingest"),
-    ("night", "evaluation"),
-    ("night", "reports"),
-    ("approval", "reports"),
-]
-FILLED = [("first", "frame"), ("night", "ingest")]
+KILLED = [("night", "ingest"), ("night", "reports"), ("approval", "reports")]
+FILLED = [("night", "evaluation")]
 if "LABMU_FAULT_POINTS" in os.environ:
     EVERY = [(scene, stage) for scene in ("first", "night") for stage in ("history", "frame", "ingest", "evaluation")]
     EVERY += [(scene, "reports") for scene in ("first", "night", "approval", "rebuild")]
@@ -47,6 +43,14 @@ def test_killed(scene, stage, start, strike, twin, tmp_path, subtests):
             assert ended.status == -signal.SIGKILL, ended.said
             assert_recovers(scene, lab, twin)
             shutil.rmtree(lab.root)
+
+
+def test_killed_while_the_history_and_then_the_database_are_made(start, strike, tmp_path):
+    lab = start("first", tmp_path)
+    for point in [("history", 12), ("migration", 3)]:
+        assert strike("first", lab, "kill", point).status == -signal.SIGKILL
+    assert "run history" not in succeed("run", lab, *MARCH, "--no-reports")
+    assert published(lab).estimates["u_expanded"].to_list() == [pytest.approx(EXPECTED_U)]
 
 
 @pytest.fixture
@@ -90,34 +94,33 @@ def test_a_file_that_changes_while_it_is_read_waits_for_the_next_run(start, stri
     ended = strike("night", lab, "finish_saving", ("reading april.csv", 1))
     assert ended.status == 1
     assert "inbox/qc/april.csv: the file changed while it was being read" in ended.said
-    assert len(figures(lab)["qc"]) == 20
-    succeed("run", lab, *APRIL, "--no-reports")
+    assert len(figures(lab, ["qc"])["qc"]) == 20
+    assert evaluated(lab, APRIL[1]).table("estimates") == twin("night").holdings["estimates"]
     succeed("verify", lab)
-    assert figures(lab)["estimates"] == twin("night").holdings["estimates"]
 
 
 def test_a_file_whose_writer_paused_is_corrected_by_the_next_run(start, twin, tmp_path):
     lab = start("night", tmp_path)
     rest = cut_april(lab)
-    command("run", lab, *APRIL, "--no-reports")
+    evaluated(lab, APRIL[1])
     with (lab.inbox / "qc" / "april.csv").open("ab") as file:
         file.write(rest)
-    succeed("run", lab, *APRIL, "--no-reports")
-    found = figures(lab)
+    evaluated(lab, APRIL[1])
+    found = figures(lab, ["estimates", "corrections"])
     assert found["estimates"] == twin("night").holdings["estimates"]
     assert (10, 101.5) in [(row["old_value"], row["new_value"]) for row in found["corrections"]]
 
 
 def test_two_runs_at_once_take_turns(start, twin, tmp_path):
-    lab = start("first", tmp_path)
-    words = [Path(sys.executable).with_name("labmu"), "run", lab.root, *MARCH, "--no-pdf"]
+    lab = start("night", tmp_path)
+    words = [Path(sys.executable).with_name("labmu"), "run", lab.root, *APRIL]
     with ExitStack() as running:
         with lock.held(lab):  # so that both are sure to be under way
             both = [running.enter_context(subprocess.Popen(words, stderr=subprocess.PIPE, text=True)) for _ in range(2)]
             assert [each.stderr.readline().strip() for each in both] == [WAITING, WAITING]
         said = sorted(each.stderr.read()[:12] for each in both)
     assert [each.returncode for each in both] == [0, 0]
-    assert said == ["Nothing new ", "Read 3 files"]
-    assert [entry.data["outcome"] for entry in run_log(lab).entries()] == ["done", "done"]
+    assert said == ["Nothing new ", "Read 2 files"]
+    assert [entry.data["outcome"] for entry in run_log(lab).entries()] == ["done"] * 3
     succeed("verify", lab)
-    assert holdings(lab) == twin("first").holdings
+    assert holdings(lab) == twin("night").holdings

@@ -195,7 +195,8 @@ def test_a_dry_run_changes_nothing_and_a_backfill_does_what_it_showed(lab):
     assert files() == before
     assert "It would supersede revision 1 as of 2025-03-08, approved by QA" in "".join(backfill_plan.as_text(plan))
     done = backfill(lab, "2025-03-20")
-    assert plan.reports == [backfill_plan.Reissue.of(each.manifest) for each in done.reports]
+    whole = [each.manifest.model_copy(update={"imprint": each.imprint}) for each in done.reports]
+    assert plan.reports == [backfill_plan.Reissue.of(each) for each in whole]
     fixed = u([*RUNS[3:-1], 94], k=3)
     assert steps(done.reports[0]) == pytest.approx({"settings": u(k=3) - u(), "corrections": fixed - u(k=3)})
     replaced = "revision 1 as of 2025-03-08, approved by QA on 2025-03-08"

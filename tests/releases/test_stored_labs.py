@@ -16,9 +16,9 @@ from small_lab import runs
 STORED = sorted(Path(__file__).parent.glob("lab-*.tar.xz"))
 
 
-def u_of(count):
-    """Runs alternate 99 and 101, so s² = n/(n - 1) in %. Every PT bias is +2 % with u(Cref) 1 %."""
-    return pytest.approx(2 * (count / (count - 1) + 2**2 + 1**2) ** 0.5)
+def u_of(squares):
+    """Of 20 runs whose squared deviations from 100 sum to `squares`. Every PT bias is +2 % with u(Cref) 1 %."""
+    return pytest.approx(2 * (squares / 19 + 2**2 + 1**2) ** 0.5)
 
 
 def exported(lab, table):
@@ -50,13 +50,13 @@ def test_a_stored_lab_opens_and_goes_on(stored, tmp_path):
     assert expanded(lab, "estimates") == expanded(lab, "approved") == [u_of(20)]  # the 21st run is excluded
     assert [row["action"] for row in exported(lab, "decisions")] == ["exclude", "event", "approve"]
 
-    added = [runs()[0] | {"date": f"2025-04-0{day}", "value": value} for day, value in ((1, 99), (2, 101))]
+    added = [runs()[0] | {"date": f"2025-04-0{day}", "value": value} for day, value in ((1, 98), (2, 102))]
     write_rows(lab.inbox / "qc" / "april.csv", added)
     assert "Lead, as of 2025-04-30, revision 3" in succeed("run", lab, *APRIL, "--no-pdf")
-    assert expanded(lab, "estimates") == [u_of(22)]
+    assert expanded(lab, "estimates") == [u_of(26)]  # they push a 99 and a 101 out of the window
     assert "the database" in succeed("verify", lab, "--heads", tmp_path / "heads").partition("Checked")[2]
 
     lab.database.unlink()
     succeed("rebuild", lab)
-    assert (expanded(lab, "estimates"), expanded(lab, "approved")) == ([u_of(22)], [u_of(20)])
+    assert (expanded(lab, "estimates"), expanded(lab, "approved")) == ([u_of(26)], [u_of(20)])
     assert before.items() < issued(lab).items()

@@ -2,10 +2,14 @@
 
 import errno
 
-FULL = "The disk is full. Make room on it, then give the command again: nothing is lost."
+FULL = "The disk is full, or takes no more data. Make room on it, then give the command again: nothing is lost."
 _NUMBERS = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 # DuckDB and SQLite give only words: the system's, SQLite's own, and those of Windows.
-_WORDS = ("no space left", "file too large", "quota exceeded", "disk is full", "not enough space on the disk")
+_WORDS = (
+    *("no space left", "file too large", "quota exceeded"),
+    *("disk is full", "disk i/o error"),  # the second is all that SQLite says of a quota
+    "not enough space on the disk",
+)
 
 
 def is_full(error: BaseException | None) -> bool:

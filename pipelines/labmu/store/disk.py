@@ -13,7 +13,9 @@ _WORDS = (
 
 
 def is_full(error: BaseException | None) -> bool:
-    while error is not None:
+    seen = set()  # an error raised again from its own wrapper is its own cause
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
         if getattr(error, "errno", None) in _NUMBERS or any(words in str(error).lower() for words in _WORDS):
             return True
         error = error.__cause__ or error.__context__

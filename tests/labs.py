@@ -62,7 +62,9 @@ class Evaluated:
 
         with lock.held(self.lab), database.connect(self.lab) as db:
             name = self.settings.lab.name or self.lab.root.name
-            return method_figures(db, self.settings, method_key(db, method, self.settings), day(as_of) or self.as_of, name)
+            return method_figures(
+                db, self.settings, method_key(db, method, self.settings), day(as_of) or self.as_of, name
+            )
 
 
 def evaluated(lab, as_of, force=False):

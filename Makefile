@@ -46,6 +46,7 @@ $(BIN)/python:
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/python
 	$(if $(UV),,$(BIN)/python -m pip --version || $(BIN)/python -m ensurepip)
 	$(PIP_INSTALL) --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m compileall -q pipelines
 	touch $@
 
 $(CLUSTER): $(INSTALLED)

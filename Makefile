@@ -8,7 +8,7 @@ CLUSTER := .venv/.installed-cluster
 UV ?= $(shell uv --version >/dev/null 2>&1 && echo uv)
 PIP_INSTALL = $(if $(UV),$(UV) pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
 
-.PHONY: demo install test test-cluster lint wheel-check pin
+.PHONY: demo install test test-slow test-cluster lint wheel-check pin
 
 # The first call makes the demonstration lab; later calls run it again.
 demo: $(INSTALLED)
@@ -17,7 +17,11 @@ demo: $(INSTALLED)
 install: $(INSTALLED)
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not cluster and not slow"
+
+# The longest tests of servers and faults, which would take .ci/run past ten minutes.
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -n 2 -m "slow and not cluster"
 
 # Needs Redis and PostgreSQL installed, not running: the tests start their own.
 test-cluster: $(CLUSTER)

@@ -199,6 +199,7 @@ def test_recomputing_tells_a_difference_and_another_release(command, lab, monkey
     assert "not the issued report" in (tmp_path / "again.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_after_any_history_every_revision_and_the_database_come_out_again(command, lab):
     chance, rows = random.Random(5), runs()
     labs.write_rows(lab.inbox / "qc/bad.csv", [rows[0] | {"value": "five"}])

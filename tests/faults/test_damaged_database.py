@@ -51,6 +51,7 @@ def test_the_run_says_what_to_do(damage, start, twin, tmp_path):
         assert len(figures(lab, ["qc"])["qc"]) == 20
 
 
+@pytest.mark.slow
 def test_a_stale_write_ahead_log_is_not_applied(start, twin, tmp_path):
     """As when a backup is copied over a folder that a killed run left."""
     lab = start("night", tmp_path)

@@ -8,13 +8,15 @@ CLUSTER := .venv/.installed-cluster
 UV ?= $(shell uv --version >/dev/null 2>&1 && echo uv)
 PIP_INSTALL = $(if $(UV),$(UV) pip install --compile-bytecode --python $(BIN)/python,$(BIN)/python -m pip install)
 
-.PHONY: demo install test test-slow test-cluster lint wheel-check pin
+.PHONY: demo install install-cluster test test-slow test-cluster lint wheel-check pin
 
 # The first call makes the demonstration lab; later calls run it again.
 demo: $(INSTALLED)
 	$(BIN)/labmu demo "$(LAB)"
 
 install: $(INSTALLED)
+
+install-cluster: $(CLUSTER)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadfile -m "not cluster and not slow"

@@ -7,7 +7,7 @@ import dagster as dg
 from labmu.lab.folder import Lab
 from labmu.orchestration.assets import FIGURES
 from labmu.orchestration.definitions import BACKFILL, NIGHTLY, lab_definitions
-from labmu.orchestration.history import deferred_checkpoints, open_history
+from labmu.orchestration.history import open_history
 from labmu.orchestration.outcome import Outcome, Watcher
 from labmu.orchestration.request import Request
 from labmu.store import disk
@@ -19,7 +19,7 @@ def execute(lab: Lab, request: Request, watcher: Watcher, reports: bool = True, 
     job = definitions.resolve_job_def((BACKFILL if request.period else NIGHTLY).name)
     selection = None if reports else [key for asset in FIGURES for key in asset.keys]
     try:
-        with _history(lab, watcher) as instance, deferred_checkpoints():
+        with _history(lab, watcher) as instance:
             job.execute_in_process(request.config(), instance, asset_selection=selection)
     except dg.DagsterExecutionInterruptedError:
         raise KeyboardInterrupt from None

@@ -1,12 +1,15 @@
 """Pages from templates. A report is a pure function of its figures and its imprint."""
 
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 
+from labmu import __version__
 from labmu.evaluation.figures import Event, Excluded, MethodFigures, Result
 from labmu.lab.congeners import SUMS
 from labmu.lab.shipped import shipped
@@ -26,6 +29,18 @@ from labmu.reporting.revision import Imprint, Signature
 _FONT_SLOT = "/* fonts */"
 
 
+class _Compiled(FileSystemBytecodeCache):
+    """Compiled templates, in this user's own temporary folder. A fault there costs only the time to compile them."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(Exception):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
 @cache
 def environment() -> Environment:
     environment = Environment(
@@ -34,6 +49,8 @@ def environment() -> Environment:
         undefined=StrictUndefined,
         auto_reload=False,
     )
+    with suppress(OSError, RuntimeError):  # there is no such folder
+        environment.bytecode_cache = _Compiled(pattern=f"labmu-{__version__}-%s.cache")
     environment.filters |= wording.FILTERS
     environment.globals |= {"charts": charts, "listings": listings, "font_family": FAMILY}
     environment.globals["level_chart"] = level_chart

@@ -14,7 +14,7 @@ BiasSource = Literal["pt", "crm", "spike", "mixed"]
 
 
 class Figure(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)  # a quiet night needs few
 
 
 class Decided(Figure):

@@ -76,26 +76,17 @@ create table gone_files (kind varchar not null, source_file varchar not null);
 --   since_file             the version that first said this; the later statement wins a conflict
 --   occurrence             tells equal results apart in their result_id
 --   live                   false for a repeat and for a replaced row
+-- For the two long kinds, stored_KIND is a view: wordings_KIND has one row per combination of texts that was ever
+-- stored, and rows_KIND has the rest with the number of that `wording`. Both have method_key, to be searched by.
 
-create table stored_qc (
+create table rows_qc (
+    wording integer not null,
     date timestamp,
-    method varchar,
-    analyte varchar,
-    material varchar,
     value double,
-    unit varchar,
     batch varchar,
-    matrix varchar,
-    instrument varchar,
-    standard_lot varchar,
-    operator varchar,
     method_key varchar,
-    material_key varchar,
-    qualifier varchar,
     censored_at double,
     source_row bigint,
-    source_place varchar,
-    unit_key varchar,
     unit_scale double,
     file_id bigint,
     ordinal bigint,
@@ -103,6 +94,52 @@ create table stored_qc (
     occurrence bigint,
     live boolean
 );
+
+create table wordings_qc (
+    wording integer not null,
+    method varchar,
+    analyte varchar,
+    material varchar,
+    unit varchar,
+    matrix varchar,
+    instrument varchar,
+    standard_lot varchar,
+    operator varchar,
+    method_key varchar,
+    material_key varchar,
+    qualifier varchar,
+    source_place varchar,
+    unit_key varchar
+);
+
+create view stored_qc as
+select
+    own.date,
+    worded.method,
+    worded.analyte,
+    worded.material,
+    own.value,
+    worded.unit,
+    own.batch,
+    worded.matrix,
+    worded.instrument,
+    worded.standard_lot,
+    worded.operator,
+    own.method_key,
+    worded.material_key,
+    worded.qualifier,
+    own.censored_at,
+    own.source_row,
+    worded.source_place,
+    worded.unit_key,
+    own.unit_scale,
+    own.file_id,
+    own.ordinal,
+    own.since_file,
+    own.occurrence,
+    own.live
+from rows_qc as own
+left join wordings_qc as worded on own.wording = worded.wording;
 
 create table stored_materials (
     material varchar,
@@ -159,20 +196,15 @@ create table stored_pt (
     live boolean
 );
 
-create table stored_blanks (
+create table rows_blanks (
+    wording integer not null,
     date timestamp,
-    method varchar,
-    analyte varchar,
     value double,
-    unit varchar,
     batch varchar,
     loq double,
     method_key varchar,
-    qualifier varchar,
     censored_at double,
     source_row bigint,
-    source_place varchar,
-    unit_key varchar,
     unit_scale double,
     file_id bigint,
     ordinal bigint,
@@ -180,6 +212,41 @@ create table stored_blanks (
     occurrence bigint,
     live boolean
 );
+
+create table wordings_blanks (
+    wording integer not null,
+    method varchar,
+    analyte varchar,
+    unit varchar,
+    method_key varchar,
+    qualifier varchar,
+    source_place varchar,
+    unit_key varchar
+);
+
+create view stored_blanks as
+select
+    own.date,
+    worded.method,
+    worded.analyte,
+    own.value,
+    worded.unit,
+    own.batch,
+    own.loq,
+    own.method_key,
+    worded.qualifier,
+    own.censored_at,
+    own.source_row,
+    worded.source_place,
+    worded.unit_key,
+    own.unit_scale,
+    own.file_id,
+    own.ordinal,
+    own.since_file,
+    own.occurrence,
+    own.live
+from rows_blanks as own
+left join wordings_blanks as worded on own.wording = worded.wording;
 
 create table stored_duplicates (
     date timestamp,

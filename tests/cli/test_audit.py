@@ -167,12 +167,12 @@ def test_what_a_kill_leaves_is_no_damage(command, lab, monkeypatch):
     assert log.append({}).number == 5
 
 
-@pytest.mark.parametrize("table, column", [("stored_qc", "value"), ("estimates", "u_expanded")])
+@pytest.mark.parametrize("table, column", [("rows_qc", "value"), ("estimates", "u_expanded")])
 def test_an_edited_database_disagrees(command, original, lab, table, column):
     shutil.copytree(original.derived, lab.derived)
     with duckdb.connect(lab.database) as db:
         db.execute(f"update {table} set {column} = {column} * 1.001")
-    assert table in damage(command, lab)[0]
+    assert table.replace("rows", "stored") in damage(command, lab)[0]
 
 
 def test_a_rebuild_that_fails_or_is_refused_loses_nothing(command, original, lab, monkeypatch):

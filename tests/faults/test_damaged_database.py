@@ -26,7 +26,7 @@ def block_of_results(lab):
     """Opening the file does not read this block, so an asset is the first to."""
     with duckdb.connect(lab.database) as db:
         db.execute("checkpoint")
-        [(block,)] = db.execute("select max(block_id) from pragma_storage_info('stored_qc')").fetchall()
+        [(block,)] = db.execute("select max(block_id) from pragma_storage_info('rows_qc')").fetchall()
     with lab.database.open("r+b") as file:
         file.seek(HEADERS + block * BLOCK + 100)
         file.write(b"damage")
@@ -57,9 +57,9 @@ def test_a_stale_write_ahead_log_is_not_applied(start, twin, tmp_path):
     lab = start("night", tmp_path)
     journal = lab.database.with_name(f"{lab.database.name}.wal")
     with duckdb.connect(lab.database) as db:
-        db.execute("insert into stored_qc from stored_qc")
+        db.execute("insert into rows_qc from rows_qc")
         stale = journal.read_bytes()
-        db.execute("delete from stored_qc where rowid >= 20")
+        db.execute("delete from rows_qc where rowid >= 20")
     journal.write_bytes(stale)
     if (ended := command("run", lab, *APRIL)).status:
         assert "Run labmu rebuild" in ended.said

@@ -27,7 +27,7 @@ def test_a_reader_gets_a_migrated_database_and_cannot_write(lab):
     with connect(lab, read_only=True) as db, connect(lab, read_only=True) as nested:
         assert nested.execute("select count(*) from qc").fetchall() == [(0,)]
         with pytest.raises(duckdb.Error, match="read-only"):
-            db.execute("delete from stored_qc")
+            db.execute("delete from rows_qc")
 
 
 def test_a_newer_database_is_refused_untouched(lab):

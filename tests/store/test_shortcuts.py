@@ -5,9 +5,9 @@ from collections import Counter
 
 import pytest
 
-from labmu.intake import parcels, replay
+from labmu.intake import packing, parcels, replay, waiting
 from labmu.lab.settings import Settings
-from labmu.store import meeting, results
+from labmu.store import growth, meeting, results
 from labmu.store.database import connect_file
 
 TABLES = ("stored_qc", "file_versions", "file_spans", "file_links", "displaced_rows", "replaced_rows", "refused_rows")
@@ -17,8 +17,11 @@ def contents(db):
     return {table: Counter(map(repr, db.execute(f"from {table}").fetchall())) for table in TABLES}
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_random_nights(bench, qc, seed, tmp_path, monkeypatch):
+@pytest.mark.parametrize("seed, few, memory", [(0, 1000, 10**9), (1, 0, 300), (2, 2, 10**9)])
+def test_random_nights(bench, qc, seed, few, memory, tmp_path, monkeypatch):
+    """Files of more than `few` rows wait packed, and those beyond `memory` on the disk."""
+    monkeypatch.setattr(packing, "FEW", few)
+    monkeypatch.setattr(waiting, "_BYTES_IN_MEMORY", memory)
     chance, files = random.Random(seed), {}
 
     def rows():
@@ -37,6 +40,7 @@ def test_random_nights(bench, qc, seed, tmp_path, monkeypatch):
         assert contents(other) == contents(bench.db)
     monkeypatch.setattr(parcels, "_MOST_FILES", 1)
     monkeypatch.setattr(meeting, "files_that_meet", lambda *given: set(given[-1]))
+    monkeypatch.setattr(growth, "extended", lambda *given: False)
     with connect_file(tmp_path / "singly.duckdb") as other:
         replay.catch_up(other, bench.lab, Settings.load(bench.lab))
         assert contents(other) == contents(bench.db)
@@ -57,3 +61,41 @@ def test_a_night_of_new_runs_needs_no_verdict(bench, qc, monkeypatch):
     bench.save("qc/b.csv", [qc(7, "B103", 3)])
     bench.put("qc/c.csv", qc(8, "B104", 4))
     assert bench.rows("value, source_file[10:]") == [(5, "a.csv"), (6, "a.csv"), (7, "b.csv"), (8, "c.csv")]
+
+
+@pytest.mark.parametrize("edit", [{}, {"value": 9}, {"operator": "OP2"}, {"batch": "B099"}])
+def test_files_that_grow_in_one_night(bench, qc, edit):
+    """An edit among the earlier rows of one of them is not taken for growth."""
+    rows = {name: [qc(5, "B101", 1, method=name, operator="OP1")] for name in "abc"}
+    for night in (1, 2):
+        for name in rows:
+            bench.save(f"qc/{name}.csv", rows[name])
+            rows[name].append(qc(6, "B102", 2, method=name, operator="OP3"))
+        bench.run()
+        if night == 1:
+            rows["b"][0] |= edit
+    said = [
+        tuple(row[name] for name in ("method", "value", "batch", "operator"))
+        for own in rows.values()
+        for row in own[:2]
+    ]
+    assert bench.rows("method, value, batch, operator") == sorted(said)
+    assert bench.rows("distinct file_id") == bench.rows("file_id", "files")
+    assert len(bench.corrections()) == len(edit)
+
+
+def test_long_files_keep_each_row_with_its_own_texts(bench, qc):
+    chance = random.Random(3)
+    choices = {"analyte": ["Pb", "Cd"], "operator": [None, "OP1", "OP2"], "unit": ["mg/kg", "µg/kg"]}
+    names = ["value", "method", "batch", *choices]
+    rows = [
+        qc(n // 2 + 1, f"B{n // 100}", method=f"M{n // 1600}")
+        | {name: chance.choice(choices[name]) for name in choices}
+        for n in range(3200)
+    ]
+    bench.save("qc/a.csv", rows[:1600])
+    bench.save("qc/b.csv", rows[1600:])
+    bench.run()
+    assert Counter(bench.rows(", ".join(names))) == Counter(tuple(row[name] for name in names) for row in rows)
+    assert len(bench.rows("distinct result_id")) == 3200
+    assert len(bench.rows("wording", "wordings_qc")) == 2 * 2 * 3 * 2

@@ -12,6 +12,7 @@ from labmu.lab.columns import Kind
 from labmu.lab.schema import row_schema
 
 REFUSALS = pl.Schema({"source_row": pl.Int64, "source_place": pl.String, "method_key": pl.String, "reason": pl.String})
+_NO_REFUSALS = REFUSALS.to_frame()
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def sorted_out(table: Table, rows: pl.DataFrame, reasons: Mapping[int, str]) -> 
     """The table's rows, parted into the usable and the refused. `reasons` are by position in the table."""
     counts = (rows.height + table.skipped, table.skipped, table.notes)
     if not reasons:
-        return Reading({table.kind.name: rows}, REFUSALS.to_frame(), *counts)
+        return Reading({table.kind.name: rows}, _NO_REFUSALS, *counts)
     row, refused = pl.col("source_row"), sorted(reasons)
     method = pl.col("method_key") if "method_key" in rows.columns else pl.lit(None, pl.String)
     refusals = rows[refused].select(

@@ -23,6 +23,7 @@ class Grid:
     notes: tuple[str, ...] = ()  # what was detected
     broken: Mapping[int, str] = field(default_factory=dict)  # by row number: why its cells cannot be trusted
     separator: str | None = None  # if it is delimited text
+    short_lines: bool = False  # known to have no line, and so no cell, near the limit of length
 
 
 def filled(cells: pl.DataFrame) -> pl.Series:

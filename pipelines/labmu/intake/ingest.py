@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from labmu.intake import inbox, replay
 from labmu.intake.parcels import Entered, parcels
-from labmu.intake.waiting import Waiting
+from labmu.intake.waiting import Parked, Waiting
 from labmu.lab.columns import Kind
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
@@ -44,10 +44,8 @@ def ingest(db: Database, lab: Lab, settings: Settings, kind: Kind, track: Track 
         waiting = Waiting(kind, settings, overflow)
         found = inbox.scan(db, lab, kind, waiting.take, track)
         due = track(waiting.oldest_first(), f"Storing {kind.name}") if found.changed else ()
-        for parcel in parcels(due, lambda file: file.rows_read):
-            entries = record.record_versions(lab, [file.version for file in parcel])
-            files = [Entered(e, file.version, waiting.reading(file)) for e, file in zip(entries, parcel, strict=True)]
-            replay.apply(db, files, settings)
+        lots = parcels(due, lambda file: file.rows_read)
+        replay.apply(db, (_entered(lab, waiting, lot) for lot in lots), settings)
     inbox.remember(db, lab, found)
     [(rows_read, stored, repeats, skipped, refused, refused_files)] = db.execute(
         query("store/ingested"), {"after": before}
@@ -62,3 +60,8 @@ def ingest(db: Database, lab: Lab, settings: Settings, kind: Kind, track: Track 
         refused,
         refused_files + len(found.faults),
     )
+
+
+def _entered(lab: Lab, waiting: Waiting, files: list[Parked]) -> list[Entered]:
+    entries = record.record_versions(lab, [file.version for file in files])
+    return [Entered(entry, file.version, waiting.reading(file)) for entry, file in zip(entries, files, strict=True)]

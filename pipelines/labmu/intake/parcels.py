@@ -1,6 +1,7 @@
 """Files that are stored together, in one transaction, with their rows made ready for the tables."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import TypeVar
@@ -9,10 +10,12 @@ import numpy as np
 import polars as pl
 
 from labmu.intake.reading import Reading
+from labmu.intake.runs import Runs
 from labmu.intake.units import parse_unit
 from labmu.intake.values.distinct import looked_up
-from labmu.lab.columns import Kind
+from labmu.lab.columns import KINDS, Kind
 from labmu.lab.schema import row_schema
+from labmu.store import tables, verdict
 from labmu.store.log import Entry
 from labmu.store.record import Version
 
@@ -28,6 +31,25 @@ class Entered:
     entry: Entry
     version: Version
     reading: Reading
+
+
+@dataclass(frozen=True)
+class Storable:
+    """One kind's rows of several files, as they count if no other file bears on them."""
+
+    rows: pl.DataFrame  # as `stored_schema`, but that texts may be Categorical
+    spans: pl.DataFrame
+
+    def of_files(self, first_id: int, last_id: int) -> "Storable":
+        start, end = self.rows["file_id"].search_sorted(pl.Series([first_id, last_id + 1]), side="left")
+        spans = self.spans.filter(pl.col("file_id").is_between(first_id, last_id))
+        return Storable(self.rows.slice(start, end - start), spans)
+
+
+@dataclass(frozen=True)
+class Parcel:
+    files: Sequence[Entered]
+    by_kind: Mapping[str, Storable]
 
 
 def parcels(files: Iterable[T], rows_of: Callable[[T], int]) -> Iterator[list[T]]:
@@ -49,22 +71,33 @@ def latest_day(reading: Reading) -> date:
     return max((time.date() for time in times if isinstance(time, datetime)), default=date.min)
 
 
-def storable(kind: Kind, files: Sequence[tuple[int, int, pl.DataFrame]]) -> pl.DataFrame:
-    """As `stored_schema`. Each of `files` is a file_id, its since_file, and its rows."""
-    frames = [rows for _, _, rows in files] or [pl.DataFrame(schema=row_schema(kind))]
-    rows = pl.concat(frames, rechunk=True)
-    numbers = np.array([(file_id, since, len(part)) for file_id, since, part in files], np.int64).reshape(-1, 3)
-    file_ids, since_files, lengths = numbers.T
-    spelled = rows["unit"] if "unit" in kind.names else pl.repeat(None, len(rows), dtype=pl.String, eager=True)
-    units = {text: parse_unit(text) for text in spelled.unique().drop_nulls()}
-    keys = {text: f"{unit.dimension}|{unit.basis}" for text, unit in units.items()}
-    scales = {text: unit.scale for text, unit in units.items()}
-    return rows.with_columns(
-        unit_key=looked_up(spelled, keys, pl.String()),
-        unit_scale=looked_up(spelled, scales, pl.Float64()).fill_null(1.0),
-        file_id=pl.Series(file_ids.repeat(lengths)),
+def made_ready(files: Sequence[Entered]) -> Parcel:
+    """All that needs no database, so that it can be done while the parcel before is stored."""
+    parts: dict[str, dict[int, pl.DataFrame]] = defaultdict(dict)
+    for file in files:
+        for name, table in () if file.reading.refused_whole else file.reading.tables.items():
+            parts[name][file.entry.number] = table
+    return Parcel(files, {name: storable(KINDS[name], by_file) for name, by_file in parts.items()})
+
+
+def storable(kind: Kind, files: Mapping[int, pl.DataFrame]) -> Storable:
+    """`files` are by their file_id."""
+    rows = pl.concat(list(files.values()) or [pl.DataFrame(schema=row_schema(kind))], how="vertical_relaxed")
+    rows = rows.rechunk()
+    lengths = np.array([len(part) for part in files.values()], np.int64)
+    file_ids = pl.Series(np.array(list(files), np.int64).repeat(lengths))
+    rows = rows.with_columns(
+        *_unit_columns(rows),
+        file_id=file_ids,
         ordinal=pl.Series(np.arange(1, len(rows) + 1, dtype=np.int64) - (lengths.cumsum() - lengths).repeat(lengths)),
-        since_file=pl.Series(since_files.repeat(lengths)),
-        occurrence=pl.lit(1, pl.Int64),
-        live=True,
+        since_file=file_ids,
     )
+    return Storable(verdict.numbered(kind, rows), tables.spans_of(kind, rows))
+
+
+def _unit_columns(rows: pl.DataFrame) -> list[pl.Series]:
+    runs = Runs.of(rows["unit"] if "unit" in rows else pl.Series(dtype=pl.String).clear(len(rows)))
+    units = {text: parse_unit(text) for text in runs.distinct() if text is not None}
+    keys = looked_up(runs.heads, {text: f"{unit.dimension}|{unit.basis}" for text, unit in units.items()}, pl.String())
+    scales = looked_up(runs.heads, {text: unit.scale for text, unit in units.items()}, pl.Float64()).fill_null(1.0)
+    return [runs.spread(keys.cast(runs.heads.dtype)).alias("unit_key"), runs.spread(scales).alias("unit_scale")]

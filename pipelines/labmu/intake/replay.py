@@ -1,19 +1,20 @@
 """Turn entries of the record into rows. A new file and a lost database take this same way."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import polars as pl
 
 from labmu.intake.ahead import ahead, read_in_thread
-from labmu.intake.parcels import Entered, latest_day, parcels, storable
+from labmu.intake.parcels import Entered, Parcel, Storable, latest_day, made_ready, parcels, storable
 from labmu.intake.reading import reading_stamps
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
-from labmu.store import meeting, record, results, sightings, tables
+from labmu.store import growth, meeting, record, results, sightings, tables, wordings
 from labmu.store.database import transaction
 from labmu.store.log import Entry
 from labmu.store.queries import Database, query
@@ -36,8 +37,7 @@ def catch_up(db: Database, lab: Lab, settings: Settings, until: int | None = Non
     if due:
         with ahead(lambda each: _read(lab, settings, *each), due, threads=2, reach=2) as readings:
             files = (file for _, file in zip(track(due, "Reading the archive"), readings, strict=True))
-            for parcel in parcels(files, lambda file: file.reading.rows_read):
-                apply(db, parcel, settings)
+            apply(db, parcels(files, lambda file: file.reading.rows_read), settings)
     sightings.restore(db, entries)
 
 
@@ -50,44 +50,54 @@ def is_caught_up(db: Database, lab: Lab) -> bool:
     return db.execute("select arg_max(entry_hash, file_id) from file_versions").fetchall() == [(last and last.hash,)]
 
 
-def apply(db: Database, files: Sequence[Entered], settings: Settings) -> None:
-    """Store consecutive versions in one transaction, with the result of storing them one by one."""
-    with transaction(db):
-        _describe(db, files, settings)
-        traced = db.execute(query("store/forerunners"), {"first": files[0].entry.number}).fetchall()
-        usable = {file.entry.number: file.reading.tables for file in files if not file.reading.refused_whole}
-        earlier = {file_id: earlier_id for file_id, earlier_id, _ in traced if earlier_id and file_id in usable}
-        since = {file_id: since_file for file_id, _, since_file in traced}
-        names = {name for read_tables in usable.values() for name in read_tables}
-        if earlier:  # a version also takes the place of rows of a kind that it no longer has
-            fed = f"select distinct kind from file_spans where {tables.of_files(earlier.values())}"
-            names.update(name for (name,) in db.execute(fed).fetchall())
-        for name in sorted(names):
-            parts = [(file_id, since[file_id], each[name]) for file_id, each in usable.items() if name in each]
-            _store(db, KINDS[name], storable(KINDS[name], parts), earlier)
+def apply(db: Database, lots: Iterable[Sequence[Entered]], settings: Settings) -> None:
+    """Store consecutive versions, each lot in one transaction, with the result of storing them one by one."""
+    with ahead(made_ready, lots, threads=1, reach=1) as ready:
+        for parcel in ready:
+            with transaction(db):
+                _describe(db, parcel.files, settings)
+                _store_parcel(db, parcel)
 
 
-def _store(db: Database, kind: Kind, rows: pl.DataFrame, earlier: Mapping[int, int]) -> None:
-    """Files that are new and meet no earlier row go in together. The others are judged, each in its turn."""
-    spans = tables.spans_of(kind, rows)
-    new = sorted(set(spans["file_id"]) - earlier.keys())
-    apart = set(new) - meeting.files_that_meet(db, kind, rows, spans, new) if new else set()
-    for together, run in groupby(sorted({*new, *earlier}), apart.__contains__):
+def _store_parcel(db: Database, parcel: Parcel) -> None:
+    traced = db.execute(query("store/forerunners"), {"first": parcel.files[0].entry.number}).fetchall()
+    usable = {file.entry.number for file in parcel.files if not file.reading.refused_whole}
+    earlier = {file_id: earlier_id for file_id, earlier_id, _ in traced if earlier_id and file_id in usable}
+    copies = {file_id: since_file for file_id, _, since_file in traced if since_file != file_id}
+    names = set(parcel.by_kind)
+    if earlier:  # a version also takes the place of rows of a kind that it no longer has
+        fed = f"select distinct kind from file_spans where {tables.of_files(earlier.values())}"
+        names.update(name for (name,) in db.execute(fed).fetchall())
+    for name in sorted(names):
+        found = parcel.by_kind.get(name) or storable(KINDS[name], {})
+        if copies:
+            found = replace(found, rows=found.rows.with_columns(pl.col("since_file").replace(copies)))
+        _store(db, KINDS[name], found, earlier)
+
+
+def _store(db: Database, kind: Kind, found: Storable, earlier: Mapping[int, int]) -> None:
+    """Files that meet no earlier row go in together, if they are new or have only grown. The others are judged."""
+    new = sorted(set(found.spans["file_id"]) - earlier.keys())
+    apart = set(new) - meeting.files_that_meet(db, kind, found.rows, found.spans, new) if new else set()
+    for (together, again), run in groupby(sorted({*new, *earlier}), lambda each: (each in apart, each in earlier)):
         file_ids = list(run)
+        own = found.of_files(file_ids[0], file_ids[-1])
         if together:
-            own_spans = spans.filter(pl.col("file_id").is_between(file_ids[0], file_ids[-1]))
-            results.add_apart(db, kind, _rows_of(rows, file_ids[0], file_ids[-1]), own_spans)
-            continue
-        for file_id in file_ids:
-            if file_id in earlier:
-                results.replace(db, kind, earlier[file_id], file_id, _rows_of(rows, file_id, file_id))
-            else:
-                results.add(db, kind, _rows_of(rows, file_id, file_id))
+            results.add_apart(db, kind, own.rows, own.spans)
+        elif again:
+            _store_again(db, kind, own, {file_id: earlier[file_id] for file_id in file_ids})
+        else:
+            for file_id in file_ids:
+                results.add(db, kind, tables.as_text(own.of_files(file_id, file_id).rows))
 
 
-def _rows_of(rows: pl.DataFrame, first_id: int, last_id: int) -> pl.DataFrame:
-    start, end = rows["file_id"].search_sorted(pl.Series([first_id, last_id + 1]), side="left")
-    return rows.slice(start, end - start)
+def _store_again(db: Database, kind: Kind, found: Storable, earlier: Mapping[int, int]) -> None:
+    if len(earlier) > 1 and growth.extended(db, kind, found.rows, found.spans, earlier):
+        return
+    for file_id, earlier_id in earlier.items():
+        own = found.of_files(file_id, file_id)
+        if not growth.extended(db, kind, own.rows, own.spans, {file_id: earlier_id}):
+            results.replace(db, kind, earlier_id, file_id, tables.as_text(own.rows))
 
 
 def _read(lab: Lab, settings: Settings, entry: Entry, version: Version) -> Entered:
@@ -135,5 +145,5 @@ def _check_origin(lab: Lab, entries: Sequence[Entry], applied: dict[int, str]) -
 
 def _forget(db: Database) -> None:
     with transaction(db):
-        for table in (*_DERIVED, *(f"stored_{name}" for name in KINDS)):
+        for table in (*_DERIVED, *(table for kind in KINDS.values() for table in wordings.tables_of(kind))):
             db.execute(f"delete from {table}")

@@ -7,6 +7,7 @@ import polars as pl
 
 from labmu.intake.layout import Table
 from labmu.intake.values.distinct import Parsed, by_distinct, looked_up
+from labmu.lab.columns import KINDS
 from labmu.lab.names import key
 from labmu.lab.schema import row_schema
 
@@ -23,12 +24,8 @@ def typed_rows(table: Table, parsed: Mapping[str, Parsed]) -> pl.DataFrame:
         columns["source_place"] = table.places
     elif table.place is not None:
         columns["source_place"] = pl.repeat(table.place, height, eager=True)
-    return pl.DataFrame(
-        {
-            name: columns[name] if name in columns else _nulls(dtype, height)
-            for name, dtype in row_schema(table.kind).items()
-        }
-    )
+    empty = _empty(table.kind.name, height)
+    return pl.DataFrame([columns[name].alias(name) if name in columns else empty[name] for name in empty])
 
 
 def _qualifiers(table: Table, parsed: Mapping[str, Parsed]) -> dict[str, pl.Series]:
@@ -52,5 +49,5 @@ def _qualifiers(table: Table, parsed: Mapping[str, Parsed]) -> dict[str, pl.Seri
 
 
 @lru_cache(maxsize=8)  # a file lacks many columns, and making each anew is a quarter of a small file's time
-def _nulls(dtype: pl.DataType, height: int) -> pl.Series:
-    return pl.Series(dtype=dtype).clear(height)
+def _empty(kind: str, height: int) -> dict[str, pl.Series]:
+    return pl.DataFrame(schema=row_schema(KINDS[kind])).clear(height).to_dict()

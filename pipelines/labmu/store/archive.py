@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,21 +53,29 @@ def place(lab: Lab, sha256: str) -> Path:
 
 
 def keep(lab: Lab, content: bytes, sha256: str, earlier: str | None = None) -> None:
-    """On return it is on the disk. `earlier` is the hash of the file's last version."""
+    """It lasts once `settle` has followed. `earlier` is the hash of the file's last version."""
     with _writers[int(sha256[:2], 16)]:
         _keep(lab, content, sha256, earlier)
 
 
+def settle(lab: Lab, hashes: Collection[str]) -> None:
+    """On return these copies are on the disk, under their names. Many files share one flush of their folder."""
+    if hashes:
+        folder = _folder(lab)
+        for each in (*(folder / name for name in {sha256[:2] for sha256 in hashes}), folder, folder.parent):
+            atomic.sync_folder(each)
+
+
 def _keep(lab: Lab, content: bytes, sha256: str, earlier: str | None) -> None:
     whole = _whole_place(lab, sha256)
-    if place(lab, sha256).exists():
+    if whole.exists() or whole.with_suffix(_DELTA).exists():
         if intact(lab, sha256) is not None:
             return
     elif earlier and len(content) >= _SMALLEST_BASE and (delta := _difference(lab, content, earlier)):
         header = f"{delta.base} {delta.start} {delta.end} {delta.step}\n".encode()
-        atomic.write(whole.with_suffix(_DELTA), zstandard.compress(header + delta.middle, _LEVEL))
+        atomic.put(whole.with_suffix(_DELTA), zstandard.compress(header + delta.middle, _LEVEL))
         return
-    atomic.write(whole, zstandard.compress(content, _LEVEL))
+    atomic.put(whole, zstandard.compress(content, _LEVEL))
 
 
 def unpacked(lab: Lab, sha256: str) -> bytes:
@@ -81,8 +90,12 @@ def intact(lab: Lab, sha256: str) -> bytes | None:
         return None
 
 
+def _folder(lab: Lab) -> Path:
+    return lab.record / "archive"
+
+
 def _whole_place(lab: Lab, sha256: str) -> Path:
-    return lab.record / "archive" / sha256[:2] / f"{sha256}.zst"
+    return _folder(lab).joinpath(sha256[:2], f"{sha256}.zst")
 
 
 def _difference(lab: Lab, content: bytes, earlier: str) -> _Copy | None:

@@ -8,7 +8,14 @@ from pathlib import Path
 
 def write(path: Path, content: bytes, mode: int = 0o666) -> None:
     """All or nothing, also when the power fails. Missing folders are made."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    put(path, content, mode)
+    sync_folder(path.parent)
+
+
+def put(path: Path, content: bytes, mode: int = 0o666) -> None:
+    """The same, but the new name lasts only after `sync_folder`."""
+    if not path.parent.is_dir():
+        path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
@@ -16,9 +23,9 @@ def write(path: Path, content: bytes, mode: int = 0o666) -> None:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
-    finally:
+    except BaseException:
         draft.unlink(missing_ok=True)
-    sync_folder(path.parent)
+        raise
 
 
 def sync_folder(folder: Path) -> None:

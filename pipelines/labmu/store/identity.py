@@ -76,7 +76,7 @@ def trait(kind: Kind, name: str) -> pl.Expr:
     if name in kind.in_unit or name == "censored_at":
         scaled = pl.col(name) * pl.col("unit_scale")
         return _rounded(pl.coalesce(scaled, "recovery_pct") if _is_recovery(kind, name) else scaled).alias(name)
-    return pl.col(name).str.to_lowercase() if name in text_details(kind) else pl.col(name)
+    return pl.col(name).cast(pl.String).str.to_lowercase() if name in text_details(kind) else pl.col(name)
 
 
 def result_id_sql(kind: Kind) -> str:

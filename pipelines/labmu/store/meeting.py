@@ -1,5 +1,7 @@
 """Tell, for many files at once, which of them may repeat or correct an earlier row. The others need no verdict."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from labmu.lab.columns import Kind
@@ -7,10 +9,15 @@ from labmu.store import identity, matching, tables
 from labmu.store.queries import Database
 
 
-def files_that_meet(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame, asked: list[int]) -> set[int]:
-    """Of the files `asked`. `rows` are those of several files not yet stored. It errs towards naming a file."""
+def files_that_meet(
+    db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame, asked: list[int], but: Collection[int] = ()
+) -> set[int]:
+    """Of the files `asked`. `rows` are those of several files not yet stored. It errs towards naming a file.
+
+    The stored files `but` are left out of account.
+    """
     scope, own = identity.scope(kind), spans.filter(pl.col("file_id").is_in(asked))
-    stored_files = tables.overlapping(db, kind, own)
+    stored_files = [file_id for file_id in tables.overlapping(db, kind, own) if file_id not in but]
     if not stored_files:
         own = own.join(spans.filter(pl.col("scope").is_duplicated()), on="scope", how="semi")
     if own.is_empty():
@@ -19,7 +26,7 @@ def files_that_meet(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.Data
     dated = "date" in identity.core(kind)
     label = identity.label(kind) if dated else None
     columns = ["file_id", *series, *["date"] * dated, *filter(None, [label])]
-    marks = rows.select(columns).filter(matching.among(own["scope"], scope))
+    marks = tables.as_text(rows.select(columns)).filter(matching.among(own["scope"], scope))
     if stored_files:
         marks = pl.concat([tables.rows_around(db, kind, columns, stored_files, marks), marks])
     day = pl.col("date").dt.date().cast(pl.Int32)

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
-from labmu.store.archive import DamagedCopyError, keep, place, unpacked
+from labmu.store.archive import DamagedCopyError, keep, place, settle, unpacked
 from labmu.store.archive import digest as digest
 from labmu.store.log import Entry, Log
 
@@ -34,6 +34,7 @@ def archive(lab: Lab, content: bytes) -> str:
     """Keep `content` for good, and give the hash under which it is kept."""
     sha256 = digest(content)
     keep(lab, content, sha256)
+    settle(lab, [sha256])
     return sha256
 
 
@@ -53,6 +54,7 @@ def archived(lab: Lab, sha256: str, path: str) -> bytes:
 
 def record_versions(lab: Lab, versions: Sequence[Version]) -> list[Entry]:
     """Enter versions whose content is in the archive."""
+    settle(lab, [version.sha256 for version in versions])
     return file_log(lab).extend([{"file": asdict(version)} for version in versions])
 
 

@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.lab.columns import Kind
-from labmu.store import corrections, identity, matching, meeting, tables, verdict
+from labmu.store import corrections, identity, matching, tables, verdict
 from labmu.store.queries import Database, fetch, frame
 from labmu.store.tables import of_files
 
@@ -20,21 +20,19 @@ def add(db: Database, kind: Kind, rows: pl.DataFrame) -> None:
         judged = verdict.judge(kind, rows, stored, newer.to_list())
         _enforce(db, kind, file_id, judged)
         rows = judged.rows
-    tables.insert(db, f"stored_{kind.name}", rows)
+    tables.store(db, kind, rows)
     tables.insert(db, "file_spans", spans)
 
 
 def add_apart(db: Database, kind: Kind, rows: pl.DataFrame, spans: pl.DataFrame) -> None:
-    """Store the rows of any number of files that meet no earlier row."""
+    """Store the `numbered` rows of any number of files that meet no earlier row."""
     if not rows.is_empty():
-        tables.insert(db, f"stored_{kind.name}", verdict.numbered(kind, rows))
+        tables.store(db, kind, rows)
         tables.insert(db, "file_spans", spans)
 
 
 def replace(db: Database, kind: Kind, earlier_id: int, file_id: int, rows: pl.DataFrame) -> None:
     """Put a file's rows in the place of its earlier version's, and list what changed."""
-    if len(rows) and _extended(db, kind, earlier_id, verdict.numbered(kind, rows)):
-        return
     earlier = tables.rows_of(db, kind, earlier_id)
     if earlier.is_empty():
         add(db, kind, rows)
@@ -50,21 +48,6 @@ def replace(db: Database, kind: Kind, earlier_id: int, file_id: int, rows: pl.Da
     add(db, kind, rows.with_columns(since))
     dropped = earlier[matching.unpaired(new, old, edits)[1]["at"]].filter("live")
     corrections.note(db, kind, _in_no_other_file(db, kind, dropped, file_id), None, judged_file=None)
-
-
-def _extended(db: Database, kind: Kind, earlier_id: int, rows: pl.DataFrame) -> bool:
-    """If the file has only gained rows at its end and meets no other, its stored rows just pass to the new version."""
-    if not (kept := tables.rows_restated(db, kind, earlier_id, rows)):
-        return False
-    linked = f"select 1 from file_links where kind = '{kind.name}' and {earlier_id} in (judged_file, met_file)"
-    spans, file_id = tables.spans_of(kind, rows), rows["file_id"][0]
-    db.execute(f"delete from file_spans where kind = '{kind.name}' and file_id = {earlier_id}")  # due in any case
-    if db.execute(linked).fetchall() or meeting.files_that_meet(db, kind, rows, spans, [file_id]):
-        return False
-    db.execute(f"update stored_{kind.name} set file_id = {file_id} where file_id = {earlier_id}")
-    tables.insert(db, f"stored_{kind.name}", rows.slice(kept))
-    tables.insert(db, "file_spans", spans)
-    return True
 
 
 def _enforce(db: Database, kind: Kind, file_id: int, judged: verdict.Verdict) -> None:
@@ -84,10 +67,10 @@ def _withdraw(db: Database, kind: Kind, file_id: int) -> None:
         db.execute(f"delete from {table} where {judged}")
     # Without their spans the files are out of sight until their turn comes.
     db.execute(f"delete from file_spans where kind = '{kind.name}' and {of_files([file_id, *later])}")
-    db.execute(f"delete from stored_{kind.name} where file_id = {file_id}")
+    tables.remove(db, kind, file_id)
     for other in later:
         rows = tables.rows_of(db, kind, other)
-        db.execute(f"delete from stored_{kind.name} where file_id = {other}")
+        tables.remove(db, kind, other)
         add(db, kind, rows)
 
 

@@ -7,8 +7,7 @@ from datetime import datetime
 import polars as pl
 
 from labmu.lab.columns import Kind
-from labmu.lab.schema import row_schema
-from labmu.store import identity
+from labmu.store import identity, wordings
 from labmu.store.matching import days_apart
 from labmu.store.queries import Database, fetch, query
 
@@ -17,8 +16,25 @@ _ROW_GROUP = 122_880  # DuckDB's
 
 def insert(db: Database, table: str, rows: pl.DataFrame) -> None:
     if not rows.is_empty():
-        with _registered(db, rows):
+        with _registered(db, pl.DataFrame([column for column in rows if column.null_count() < len(column)])):
             db.execute(f"insert into {table} by name select * from incoming")
+
+
+def store(db: Database, kind: Kind, rows: pl.DataFrame) -> None:
+    """Add to `stored_KIND`."""
+    if wordings.is_worded(kind) and not rows.is_empty():
+        rows, new = wordings.parted(db, kind, rows)
+        insert(db, f"wordings_{kind.name}", new)
+    insert(db, wordings.rows_table(kind), rows)
+
+
+def remove(db: Database, kind: Kind, file_id: int) -> None:
+    db.execute(f"delete from {wordings.rows_table(kind)} where file_id = {file_id}")
+
+
+def as_text(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows of long files come with Categorical texts, and those from the database do not."""
+    return pl.DataFrame([each.cast(pl.String) if isinstance(each.dtype, pl.Categorical) else each for each in rows])
 
 
 def rows_of(db: Database, kind: Kind, file_id: int) -> pl.DataFrame:
@@ -26,26 +42,14 @@ def rows_of(db: Database, kind: Kind, file_id: int) -> pl.DataFrame:
     return rows.select(list(identity.stored_schema(kind))).sort("ordinal")
 
 
-def rows_restated(db: Database, kind: Kind, file_id: int, rows: pl.DataFrame) -> int:
-    """The number of the file's stored rows if `rows` begins with exactly those, and else 0."""
-    said = [*row_schema(kind), "occurrence"]
-    same = " and ".join(f'stored."{name}" is not distinct from incoming."{name}"' for name in said)
-    with _registered(db, rows.select(*said, "ordinal")):
-        [(count,)] = db.execute(
-            f"select case when bool_and({same}) then count(*) else 0 end from stored_{kind.name} as stored "
-            f"left join incoming on stored.ordinal = incoming.ordinal where stored.file_id = {file_id}"
-        ).fetchall()
-    return int(count)
-
-
 def spans_of(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows of `file_spans` for one file's rows."""
-    day = pl.col("date").dt.date() if "date" in kind.names else pl.lit(datetime.min.date())
+    moment = pl.col("date") if "date" in kind.names else pl.lit(datetime.min)
     method = pl.col("method") if "method" in kind.required else pl.lit(None, pl.String)
-    plain = rows.select("file_id", scope=identity.scope(kind), day=day, method=method)
-    spans = plain.group_by("file_id", "scope").agg(
-        pl.col("method").min(), first_day=pl.col("day").min(), last_day=pl.col("day").max()
-    )
+    plain = rows.select("file_id", scope=identity.scope(kind), moment=moment, method=method)
+    spelled = plain.group_by("file_id", "scope", "method").agg(first=pl.min("moment"), last=pl.max("moment"))
+    days = {"first_day": pl.min("first").dt.date(), "last_day": pl.max("last").dt.date()}
+    spans = as_text(spelled).group_by("file_id", "scope").agg(pl.min("method"), **days)
     return spans.with_columns(kind=pl.lit(kind.name))
 
 
@@ -107,7 +111,7 @@ def set_live(db: Database, kind: Kind, rows: pl.DataFrame, live: bool) -> None:
     if not rows.is_empty():
         with _registered(db, rows):
             db.execute(
-                f"update stored_{kind.name} set live = {live} where {of_files(rows['file_id'].unique())} "
+                f"update {wordings.rows_table(kind)} set live = {live} where {of_files(rows['file_id'].unique())} "
                 "and (file_id, ordinal) in (select file_id, ordinal from incoming)"
             )
 

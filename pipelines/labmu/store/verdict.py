@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import count
 
+import numpy as np
 import polars as pl
 
 from labmu.lab.columns import Kind
@@ -25,14 +26,23 @@ def numbered(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     """Files' rows as they count when no other file bears on them: a file's equal rows differ in `occurrence`."""
     rows = rows.with_columns(occurrence=pl.lit(1, pl.Int64), live=True)
     names = identity.id_traits(kind)
-    hashes = rows.select("file_id", *(identity.trait(kind, name) for name in names)).hash_rows()
-    if hashes.n_unique() == len(rows):
+    # Rounding numbers is slow, and most rows differ in something else.
+    twins = _alike(kind, rows, [name for name in names if rows.schema[name] != pl.Float64])
+    if not len(twins) or not len(twins := twins[_alike(kind, rows[twins], names)]):
         return rows
-    twins = hashes.is_duplicated().arg_true()
     # Numbered by their details, not their position, so that sorting a file changes no result_id.
     ordered = identity.traits(kind, rows[twins]).sort(*identity.details(kind), "at")
     counted = ordered.select("at", occurrence=pl.int_range(1, pl.len() + 1).over("file_id", *names)).sort("at")
     return rows.with_columns(rows["occurrence"].clone().scatter(twins, counted["occurrence"]))
+
+
+def _alike(kind: Kind, rows: pl.DataFrame, names: list[str]) -> pl.Series:
+    """The positions of the rows that share these traits with another of their file, and perhaps of a few more."""
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in rows.select("file_id", *(identity.trait(kind, name) for name in names)):
+        hashes = hashes * np.uint64(31) + column.to_physical().hash().to_numpy()  # quicker than hash_rows
+    keys = pl.Series(hashes)
+    return keys.clear() if keys.n_unique() == len(rows) else keys.is_duplicated().arg_true()
 
 
 def judge(kind: Kind, rows: pl.DataFrame, stored: pl.DataFrame, saved_later: Collection[int]) -> Verdict:

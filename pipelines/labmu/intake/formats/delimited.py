@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from functools import cache
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from labmu.intake.formats import aligned, cut_short, limits, records, separators
 from labmu.intake.grid import Grid
 
 _DECLARATION = re.compile(r'"?sep=([,;|\t])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_SHORT = 20_000  # bytes
 _QUOTED = '"(?:[^"]|"")*"'
 
 
@@ -59,7 +61,7 @@ def _split(text: str, separator: str) -> Grid:
 def _regular(text: str, separator: str) -> Grid | None:
     """The fastest path. With no quotes, and the same separators on every line, row n is line n."""
     content, mark = text.encode(), separator.encode()
-    skeleton = content.translate(None, bytes(set(range(256)) - set(mark + b'"\r\n')))
+    skeleton = content.translate(None, _all_but(mark))
     line = skeleton[: skeleton.find(b"\n") + 1]
     marks = line.count(mark)
     ending = line[marks:]
@@ -73,10 +75,22 @@ def _regular(text: str, separator: str) -> Grid | None:
     if skeleton != line * height or (ending == b"\r\n" and content.count(ending) != height):
         return None
     limits.check_extent(None, height, marks + 1)
-    cells = pl.read_csv(
-        content, has_header=False, schema=records.schema(marks + 1), separator=separator, quote_char=None
-    )
-    return Grid(cells, pl.int_range(1, height + 1, eager=True))
+    cells = _cells(content, separator, ending.decode(), marks + 1)
+    return Grid(cells, pl.int_range(1, height + 1, eager=True), short_lines=limits.has_short_lines(content))
+
+
+@cache
+def _all_but(mark: bytes) -> bytes:
+    return bytes(set(range(256)) - set(mark + b'"\r\n'))
+
+
+def _cells(content: bytes, separator: str, ending: str, width: int) -> pl.DataFrame:
+    """Of whole lines without quotes. Starting polars' reader takes longer than splitting a short text."""
+    if len(content) > _SHORT:
+        schema = records.schema(width)
+        return pl.read_csv(content, has_header=False, schema=schema, separator=separator, quote_char=None)
+    texts = [text or None for text in content.decode("utf-8-sig").replace(ending, separator).split(separator)]
+    return pl.DataFrame([pl.Series(str(index), texts[index:-1:width], pl.String) for index in range(width)])
 
 
 def _line_by_line(text: str, separator: str) -> Grid | None:

@@ -27,8 +27,14 @@ def check_extent(sheet: str | None, height: int, width: int) -> None:
         )
 
 
+def has_short_lines(content: bytes) -> bool:
+    """A line beyond the limit for a cell would cover one of these stretches whole."""
+    stretch = MAX_CELL_LENGTH // 2
+    return all(content.find(b"\n", start, start + stretch) >= 0 for start in range(0, len(content), stretch))
+
+
 def check_cell_lengths(grid: Grid) -> None:
-    for column in grid.cells:
+    for column in () if grid.short_lines else grid.cells:
         if column.estimated_size() > MAX_CELL_LENGTH and (column.str.len_bytes() > MAX_CELL_LENGTH).any():
             rows: pl.Series = grid.rows.filter(column.str.len_chars() > MAX_CELL_LENGTH)
             if len(rows):

@@ -15,7 +15,8 @@ _FAR_CELL = re.compile(rb"""r=["'](?:[A-Z]{2}|[A-Z]?\d{7})""")
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>/]*>(?!</)""")
 _MERGE = re.compile(rb"""mergeCell ref=["']([A-Z]+)(\d+):[A-Z]+(\d+)""")
 _BUILT_IN_PERCENT = {"9", "10"}  # ECMA-376 number formats 0% and 0.00%
-_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|[<:]f[ >/]""")
+# As one pattern these would take five times as long: Python is quick only to find a fixed beginning.
+_ERROR_OR_FORMULA = [re.compile(each) for each in (rb"""t=["']e["']""", rb"<f[ >/]", rb":f[ >/]")]
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ def marks(archive: ZipFile) -> dict[str, Marks]:
     for name, (part, hidden) in _worksheets(archive).items():
         xml = archive.read(part)
         _check_extent(name, xml)
-        cells = _sheet_marks(fromstring(xml), percent) if percent or _ERROR_OR_FORMULA.search(xml) else {}
+        marked = percent or any(pattern.search(xml) for pattern in _ERROR_OR_FORMULA)
+        cells = _sheet_marks(fromstring(xml), percent) if marked else {}
         merges = [(_column(left.decode()), int(top) - 1, int(end) - 1) for left, top, end in _MERGE.findall(xml)]
         found[name] = Marks(cells, [merge for merge in merges if merge[1] < merge[2]], hidden)
     return found

@@ -44,8 +44,11 @@ class Assembly:
         needed = [index for name, index in self.chosen.items() if name in self.kind.required]
         self.broken |= ragged(self.grid, self.header, self.cells, self.rows, needed) | self.block.broken
         self.broken |= {row: cause for row, cause in self.grid.broken.items() if row in self.rows}
-        table = self._wide_table(columns) if columns else self._table(pl.DataFrame(self.named), self.rows)
+        table = self._wide_table(columns) if columns else self._table(self._named_cells(), self.rows)
         return [table, *certificates(self.block.stated, table, columns)] if self.kind.name == "qc" else [table]
+
+    def _named_cells(self) -> pl.DataFrame:
+        return pl.DataFrame([column.alias(name) for name, column in self.named.items()])
 
     def _note_ignored(self) -> None:
         ignored = [

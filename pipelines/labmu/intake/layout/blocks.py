@@ -201,12 +201,7 @@ class Parting:
 
     def _next_undated(self, column: int | None, index: int) -> int:
         if column not in self._undated and column is not None:
-            dated = self.grid.cells.to_series(column).str.contains(lines.DATED.replace(r"\d", "[0-9]"))
-            if column:  # `Date: | 2025-01-07` is a label and its value
-                dated &= ~self.grid.cells.to_series(column - 1).str.ends_with(":").fill_null(False)
-            self._undated[column] = (
-                [] if dated.all(ignore_nulls=False) else (~dated.fill_null(False)).arg_true().to_list()
-            )
+            self._undated[column] = lines.undated(self.grid, column)
         undated = self._undated[column]
         place = bisect_left(undated, index)
         return undated[place] if place < len(undated) else self.grid.cells.height

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import takewhile
 
+import numpy as np
+import polars as pl
+
 from labmu.intake.grid import Grid, UnreadableError, plain, quoted
 from labmu.intake.layout.headers import Heading, folded, is_unit, recognise, vocabulary, words_of
+from labmu.intake.runs import FEW, Runs
 from labmu.intake.units import parse_unit
 from labmu.lab.columns import Kind
 
@@ -102,6 +106,27 @@ def is_number(text: str) -> bool:
 
 def is_dated(text: str) -> bool:
     return bool(re.match(DATED, text[:40]))
+
+
+def undated(grid: Grid, column: int) -> list[int]:
+    """The rows that have no date in this column. `Date: | 2025-01-07` is a label and its value."""
+    dated = _matching(grid.cells.to_series(column), DATED.replace(r"\d", "[0-9]"))
+    if column:
+        dated = dated & ~_matching(grid.cells.to_series(column - 1), ":$")
+    found: list[int] = np.flatnonzero(~dated).tolist()
+    return found
+
+
+def _matching(cells: pl.Series, pattern: str) -> np.ndarray:
+    """Only in printable ASCII are Python and polars sure to agree on what a letter or an end is."""
+    runs = Runs.of(cells)
+    if len(runs.heads) <= FEW:
+        distinct = [text for text in runs.distinct() if text]
+        if (letters := "".join(distinct)).isascii() and letters.isprintable():
+            matches = set(filter(re.compile(pattern).search, distinct))
+            found = pl.Series([text in matches for text in runs.heads.to_list()], dtype=pl.Boolean)
+            return runs.spread(found).to_numpy()
+    return runs.spread(runs.heads.str.contains(pattern).fill_null(False)).to_numpy()
 
 
 def as_header(line: Line, kind: Kind) -> Header | None:

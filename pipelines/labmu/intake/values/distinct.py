@@ -8,9 +8,9 @@ import polars as pl
 
 from labmu.intake.grid import quoted
 from labmu.intake.layout import Table
+from labmu.intake.runs import FEW, Runs
 
 T = TypeVar("T")
-_FEW = 200  # cells, for which Python is quicker than setting polars to work
 
 
 class CellError(ValueError):
@@ -43,25 +43,17 @@ def attempt(texts: Iterable[str | None], parse: Callable[[str], T]) -> tuple[dic
 
 
 def by_distinct(texts: pl.Series, parse: Callable[[str], Any], dtype: pl.DataType) -> Parsed:
-    distinct = _distinct(texts)
+    runs = Runs.of(texts)
+    distinct = runs.distinct()
     meanings, faults = attempt(distinct, parse)
-    if all(meanings.get(text) == text for text in distinct) and dtype == pl.String:
+    if all(text is None or meanings.get(text) == text for text in distinct) and dtype == pl.String:
         return Parsed(texts)
-    if len(distinct) == 1 and len(texts) > _FEW:
-        return Parsed(pl.Series(texts.name, [meanings.get(texts[0])], dtype).new_from_index(0, len(texts)), faults)
-    return Parsed(looked_up(texts, meanings, dtype), faults)
-
-
-def _distinct(texts: pl.Series) -> list[str]:
-    if len(texts) <= _FEW:
-        return list(dict.fromkeys(texts.to_list()))
-    constant = not texts.has_nulls() and (texts == texts[0]).all()  # far cheaper than hashing
-    return [texts[0]] if constant else texts.unique().to_list()
+    return Parsed(runs.spread(looked_up(runs.heads, meanings, dtype)), faults)
 
 
 def looked_up(texts: pl.Series, meanings: Mapping[str, Any], dtype: pl.DataType) -> pl.Series:
     """Each text's meaning, or null if it has none."""
-    if len(texts) <= _FEW:
+    if len(texts) <= FEW + len(meanings):
         return pl.Series(texts.name, [meanings.get(text) for text in texts.to_list()], dtype)
     positions = texts.cast(pl.Enum(list(meanings)), strict=False).to_physical()
     return pl.Series(texts.name, list(meanings.values()), dtype).gather(positions)

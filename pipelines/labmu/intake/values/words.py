@@ -34,6 +34,8 @@ def reader(column: str, aliases: Aliases) -> Reader:
     if column == "type":
         return _limit_type
     match_on, names = aliases.names(f"{column}s")
+    if not names:
+        return lambda text: tidy(plain(text)) or None
     return lambda text: names.get(match_on(plain(text)), tidy(plain(text))) or None
 
 

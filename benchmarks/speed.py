@@ -18,6 +18,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import synthetic
+from growth import growth
 from synthetic import LAST_DAY
 from timing import Took, baselines, megabytes, python, run, tell
 
@@ -25,7 +26,7 @@ NEXT_DAY = LAST_DAY + timedelta(2)
 _WEASYPRINT_ALONE = """
 import pathlib, sys, weasyprint
 for page in sorted(pathlib.Path(sys.argv[1]).glob("reports/*/*/report.html")):
-    weasyprint.HTML(filename=page).write_pdf()
+    weasyprint.HTML(filename=page).write_pdf(page.with_name("alone.pdf"))
 """
 
 
@@ -89,15 +90,19 @@ def reports(lab: Path) -> None:
     run(lab, LAST_DAY, "--no-reports")
     whole = run(lab, LAST_DAY)
     alone = python("-c", _WEASYPRINT_ALONE, lab)
-    print(f"  WeasyPrint alone: {alone}; {_pages(lab) / 100:.2f} pages a series")
+    if not _pages(lab) == _pages(lab, "alone.pdf") > 0:
+        sys.exit("WeasyPrint alone did not render the pages that the reports have.")
+    print(f"  WeasyPrint alone: {alone}; {_pages(lab) / 100:.2f} pages a series, with the summary and the sources")
     tell("the reports of 4 methods", whole, alone, "WeasyPrint alone", 0.65)
-    print(f"  a revision takes {megabytes(lab / 'reports') / 4:.2f} MB")
+    synthetic.add_run(lab, 1, NEXT_DAY)
+    tell("a run added to one of them, as HTML", run(lab, NEXT_DAY, "--no-pdf"))
+    print(f"  {len(list(lab.glob('reports/*/r0002-*')))} of 4 methods got a new revision")
 
 
-def _pages(lab: Path) -> int:
+def _pages(lab: Path, name: str = "report.pdf") -> int:
     import pypdfium2
 
-    return sum(len(pypdfium2.PdfDocument(path)) for path in lab.glob("reports/*/*/report.pdf"))
+    return sum(len(pypdfium2.PdfDocument(path)) for path in lab.glob(f"reports/*/*/{name}"))
 
 
 def files(lab: Path) -> None:
@@ -112,7 +117,7 @@ def analytes(lab: Path) -> None:
     script, _ = baselines(lab)
     tell("500 analytes, first load", run(lab, LAST_DAY, "--no-reports"), script, f"the script ({script})")
     tell("their report with its PDF", run(lab, LAST_DAY))
-    print(f"  {_pages(lab)} pages")
+    print(f"  {_pages(lab)} pages, {megabytes(lab / 'reports'):.0f} MB")
 
 
 def workbook(lab: Path) -> None:
@@ -126,11 +131,11 @@ def workbook(lab: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help="nights, reports, files, analytes, workbook")
+    parser.add_argument("parts", nargs="*", metavar="PART", help="nights, reports, files, analytes, workbook, growth")
     parser.add_argument("--methods", nargs="+", type=int, default=[20, 200], help="the sizes of lab for `nights`")
     asked = parser.parse_args()
     parts: dict[str, Callable[[Path], None]] = {"nights": lambda scratch: nights(scratch, asked.methods)}
-    parts |= {each.__name__: each for each in (reports, files, analytes, workbook)}
+    parts |= {each.__name__: each for each in (reports, files, analytes, workbook, growth)}
     if unknown := set(asked.parts) - set(parts):
         parser.error(f"there is no part {', '.join(sorted(unknown))}")
     for name in asked.parts or parts:

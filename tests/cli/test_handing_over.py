@@ -106,5 +106,5 @@ def test_a_workbook_of_a_revision_keeps_its_figures(command, tmp_path):
     assert u_of("--revision", 1) == pytest.approx(EXPECTED_U)
     assert u_of() > 1.2 * EXPECTED_U
     assert "no revision 2" in made("--revision", 2).err
-    (revision.folder / "figures.json.gz").write_bytes(b"")
+    (revision.folder / "figures.json.zst").write_bytes(b"")
     assert "altered" in made("--revision", 1).err

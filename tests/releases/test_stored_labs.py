@@ -45,7 +45,7 @@ def test_a_stored_lab_opens_and_goes_on(stored, tmp_path):
         archive.extractall(tmp_path, filter="data")
     lab = Lab.open(tmp_path / "lab")
     before = issued(lab)
-    assert {"approved.pdf", "report.pdf", "figures.json.gz"} <= {path.name for path in before}
+    assert {"approved.pdf", "report.pdf", "figures.json.zst"} <= {path.name for path in before}
     (tmp_path / "heads").write_text(succeed("verify", lab), "utf-8")
     assert expanded(lab, "estimates") == expanded(lab, "approved") == [u_of(20)]  # the 21st run is excluded
     assert [row["action"] for row in exported(lab, "decisions")] == ["exclude", "event", "approve"]

@@ -115,7 +115,7 @@ def test_what_needs_a_reason_and_what_cannot_be_approved(lab):
     page = text(current(lab, "thin").approved_html)
     assert all(part in page for part in ("Validated in 2024", "No U is declared for Cd", "</b>, provisional"))
 
-    figures = content.unpack((current(lab).folder / "figures.json.gz").read_bytes())
+    figures = content.unpack((current(lab).folder / "figures.json.zst").read_bytes())
     [series] = figures.series
     failed = series.model_copy(update={"checks": series.checks.model_copy(update={"backtest_failed": True})})
     assert reservations(figures) == []
@@ -136,7 +136,7 @@ def test_the_commands_and_what_follows_a_rejection(lab):
     assert [each.decision.action for each in decisions(lab)] == ["reject", "approve"]
 
 
-@pytest.mark.parametrize("name", ["report.html", "figures.json.gz", "approved.html"])
+@pytest.mark.parametrize("name", ["report.html", "figures.json.zst", "approved.html"])
 def test_a_file_that_is_not_as_logged_stops_approval(lab, name):
     (current(lab).folder / name).write_bytes(b"other")
     with pytest.raises(LabError, match=name):

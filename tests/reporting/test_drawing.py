@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from itertools import accumulate
 
 import pytest
 from hypothesis import given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from labmu.evaluation.figures import Control, Event, Run
 from labmu.reporting.charts import control_chart
-from labmu.reporting.geometry import calendar_ticks, steps
+from labmu.reporting.geometry import calendar_ticks, dots, line, steps
 from labmu.reporting.wording import figure, plain
 
 
@@ -33,7 +34,24 @@ def control(means, **limits):
 
 
 def starts(path):
-    return [(float(x), float(y)) for x, y in re.findall(r"M([\d.-]+) ([\d.-]+)", path)]
+    """Where each stroke begins, by following the pen as SVG 1.1, 8.3 does."""
+    found, x, y = [], 0, 0
+    for command, text in re.findall(r"([MmHhVv])([^A-Za-z]*)", path):
+        numbers = [float(each) for each in re.findall(r"-?[\d.]+", text)]
+        if command in "MmHh":
+            x = round(numbers[0] + x * command.islower(), 6)
+        if command in "MmVv":
+            y = round(numbers[-1] + y * command.islower(), 6)
+        found += [(x, y)] * (command in "Mm")
+    return found
+
+
+@given(st.lists(st.tuples(st.integers(0, 6800), st.integers(0, 1200)), min_size=2, max_size=30))
+def test_dots_and_lines_reach_their_points(tenths):
+    points = [(x / 10, y / 10) for x, y in tenths]
+    assert starts(dots(points)) == points
+    numbers = [round(10 * float(each)) for each in re.findall(r"-?[\d.]+", line(points))]
+    assert list(zip(accumulate(numbers[::2]), accumulate(numbers[1::2]), strict=True)) == tenths
 
 
 @given(st.lists(st.integers(-1000, 1000), min_size=1, max_size=30), st.integers(-15, 15), st.sampled_from([0, 1e7]))
@@ -56,7 +74,7 @@ def test_limits_and_events_stand_where_they_belong():
 
 
 def test_steps_merge_equal_levels_and_break_at_gaps():
-    assert steps([(0, 1, 5), (1, 2, 5), (2, 3, 7), (4, 5, 7)]) == "M0 5H2V7H3M4 7H5"
+    assert steps([(0, 1, 5), (1, 2, 5), (2, 3, 7), (4, 5, 7)]) == "M0 5h2v2h1M4 7h1"
 
 
 def test_calendar_ticks_lie_within_the_span():

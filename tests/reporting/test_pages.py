@@ -108,7 +108,7 @@ def as_read(made):
 
 def test_a_report_rendered_in_parts_reads_as_one_rendered_whole(figures, monkeypatch):
     html = render_report(only(figures, "Pb", "Eh"), IMPRINT)
-    whole = render_pdf(html, archival=True)
+    whole = render_pdf(html.replace("</head>", f"{pdf_parts.OWN_PAGES}</head>"), archival=True)
     monkeypatch.setattr(pdf_parts, "_PART_LETTERS", 1)
     monkeypatch.setattr(pdf_parts, "_LONG", 1)
     joined = render_pdf(html, archival=True)

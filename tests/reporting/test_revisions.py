@@ -78,10 +78,10 @@ def test_a_revision_is_logged_with_its_hashes_and_can_be_rendered_again(first_ni
     assert issued(done) == [("A", 1, "2025-01-31")]  # B has nothing yet
     (report,), (entry,) = done.reports, log(lab)
     assert report.folder.name == "r0001-2025-01-31"
-    names = ("report.html", "figures.json.gz")
+    names = ("report.html", "figures.json.zst")
     assert entry["sha256"] == {name: hashlib.sha256((report.folder / name).read_bytes()).hexdigest() for name in names}
     assert entry["files_logged"] == len(Log(lab.record / "files.jsonl")) > 0
-    figures = content.unpack((report.folder / "figures.json.gz").read_bytes())
+    figures = content.unpack((report.folder / "figures.json.zst").read_bytes())
     assert render_report(figures, report.imprint).encode() == report.html.read_bytes()
 
 
@@ -90,9 +90,9 @@ def test_the_explanation_is_kept_beside_the_report_and_not_in_the_log(lab):
     assert log(lab)[-1]["imprint"]["since_approval"] is None
     read_back = Register(lab).in_force("a")
     assert read_back.imprint.since_approval.revision == 1
-    figures = content.unpack((report.folder / "figures.json.gz").read_bytes())
+    figures = content.unpack((report.folder / "figures.json.zst").read_bytes())
     assert render_report(figures, read_back.imprint).encode() == report.html.read_bytes()
-    (report.folder / "imprint.json.gz").write_bytes(b"altered")
+    (report.folder / "imprint.json.zst").write_bytes(b"altered")
     assert read_back.imprint.since_approval is None
 
 
@@ -105,7 +105,7 @@ def test_a_lab_may_have_fewer_drafts_and_none_with_a_pdf(lab):
 
 
 def test_a_change_of_status_does_not_wait(lab):
-    before = content.unpack(Register(lab).in_force("a").folder.joinpath("figures.json.gz").read_bytes())
+    before = content.unpack(Register(lab).in_force("a").folder.joinpath("figures.json.zst").read_bytes())
     (series,) = before.series
 
     def next_day(**changed):

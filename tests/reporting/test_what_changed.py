@@ -164,7 +164,7 @@ def test_a_certificate_a_restoration_and_what_is_left_over(lab):
     chain = by_crm(RUNS[2:-1], 100), by_crm(RUNS[3:], 100), by_crm(RUNS[3:], 98)
     assert steps(revision) == pytest.approx({"exclusions": chain[1] - chain[0], "corrections": chain[2] - chain[1]})
 
-    now = content.unpack((revision.folder / "figures.json.gz").read_bytes())
+    now = content.unpack((revision.folder / "figures.json.zst").read_bytes())
     earlier = counterfactuals.Earlier(now, revision.manifest.files_logged, 2)
     other = now.series[0].estimate.model_copy(update={"u_expanded": chain[2] - 0.5})
     figures = now.model_copy(update={"series": [now.series[0].model_copy(update={"estimate": other})]})

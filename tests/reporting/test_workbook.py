@@ -12,7 +12,8 @@ import pytest
 from evaluation.cases import certificate, labelled, pairs, pt, qc, spike
 from evaluation.random_labs import Method, random_method, write_methods
 from labmu.lab.errors import LabError
-from labmu.reporting.content import pack, unpack
+from labmu.reporting.content import unpack
+from labmu.reporting.packing import pack
 from labmu.reporting.wording import declared
 from labmu.reporting.workbook import sheet_names, workbook
 from labs import evaluated

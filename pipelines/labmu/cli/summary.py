@@ -131,7 +131,8 @@ def _counts(row: dict[str, Any]) -> str:
         return f": {row['route']} route"
     if row["status"] == "re-evaluating":
         return ""  # its counts may be those from before the change
-    return f": {_count(row['n_qc'], 'run')}, {_count(row['n_bias'], 'bias result')}"
+    runs = _count(row["n_qc"], "run") if row["n_qc"] else "too few runs for an s"  # a control's only run is not counted
+    return f": {runs}, {_count(row['n_bias'], 'bias result')}"
 
 
 def _reports(lab: Lab, outcome: Outcome) -> Iterator[str]:

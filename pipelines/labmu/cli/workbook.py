@@ -43,7 +43,7 @@ def _present(lab: Lab, method: str) -> "MethodFigures":
     from labmu.evaluation.nightly import method_key
 
     with present(lab) as (db, settings, as_of):
-        return method_figures(db, settings, method_key(db, method, settings), as_of, settings.lab.name or lab.root.name)
+        return method_figures(db, settings, method_key(db, method, settings), as_of, settings.lab_name(lab))
 
 
 def _issued(lab: Lab, method: str, number: int) -> "MethodFigures":

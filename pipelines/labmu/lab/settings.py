@@ -145,6 +145,9 @@ class Settings:
             if any(each.chosen_route for each in own.analytes.values())
         }
 
+    def lab_name(self, lab: Lab) -> str:
+        return self.lab.name or lab.root.name
+
     def now(self) -> datetime:
         return datetime.now(ZoneInfo(self.lab.timezone))
 

@@ -31,7 +31,7 @@ def close(
     if mail is None or run.outcome == "interrupted":
         return
     try:
-        if said := tell(lab, mail, (settings and settings.lab.name) or lab.root.name, failures, db):
+        if said := tell(lab, mail, settings.lab_name(lab) if settings else lab.root.name, failures, db):
             say(said)
     except Exception as error:
         say(f"The mail could not be sent: {str(error).rstrip('.')}. New findings will go out with the next run.")

@@ -16,6 +16,7 @@ from labmu.lab.progress import Track
 from labmu.lab.settings import Settings
 from labmu.orchestration.closing import Say, close, close_unstarted
 from labmu.orchestration.interrupts import interruptible
+from labmu.orchestration.killed import noted
 from labmu.orchestration.lookahead import require_method
 from labmu.orchestration.outcome import Outcome, Watcher
 from labmu.orchestration.pruning import prune
@@ -75,6 +76,7 @@ def session_resource(
                 context.log.warning(message)
 
         with lock.held(lab, lambda: say(WAITING)), ExitStack() as stack:
+            stack.enter_context(noted(lab, context.instance, context.run.run_id if context.run else None))
             try:
                 settings = Settings.load(lab)  # after the wait, during which they may have been edited
                 db = stack.enter_context(database.connect(lab))

@@ -8,11 +8,12 @@ from labmu.evaluation.figures.base import spans
 from labmu.evaluation.figures.blanks import BlankPoint, BlankSet
 from labmu.evaluation.figures.scores import PtScore
 from labmu.reporting.charts import HALF
-from labmu.reporting.geometry import Plot, Point, diamonds, dots, line, steps
+from labmu.reporting.geometry import Plot, Point, diamonds, dots, line, shapes
 
 _HEIGHT = 104
 _LARGEST_SCORE = 6.0  # a slip of the unit must not flatten the lines at 2 and 3
 _ROWS_CITED = 40
+_SQUARE, _TRIANGLE = "m-2-2h4v4h-4z", "m-2.5-2h5l-2.5 4.5z"
 
 
 def blanks_of(figures: MethodFigures, series: Series) -> BlankSet | None:
@@ -54,21 +55,22 @@ def blank_chart(blanks: BlankSet) -> Plot | None:
     if window := [index for index, each in enumerate(points) if each.in_window]:
         plot.shade("window", window[0] - 0.5, window[-1] + 0.5)
     for style, _, levels in lines:
-        held = [
-            (n, level) for n, level in enumerate(levels) if level is not None and plot.y.low <= level <= plot.y.high
-        ]
-        plot.draw(style, steps((plot.x(n - 0.5), plot.x(n + 0.5), plot.y(level)) for n, level in held))
+        plot.levels(
+            style, (each if each is not None and plot.y.low <= each <= plot.y.high else None for each in levels)
+        )
     plot.label_right((levels[-1], name) for _, name, levels in lines if levels[-1] is not None)
     placed = [(plot.at(index, heights[index]), each) for index, each in enumerate(points)]
     plot.draw("trace", line([at for at, each in placed if each.value is not None]))
-    for at, each in placed:
-        if each.value is None:
-            plot.draw("unused", "M{:g} {:g}m-2.5-2h5l-2.5 4.5z".format(*at))
-        else:
-            plot.draw("point" if each.in_window and not each.excluded else "earlier", dots([at]))
+    for style, alike in groupby(placed, key=lambda each: _style(each[1])):
+        places = [at for at, _ in alike]
+        plot.draw(style, shapes(_TRIANGLE, places) if style == "unused" else dots(places))
     plot.draw("flagged", diamonds(at for at, each in placed if each.flagged))
     plot.label_below((n, str(points[n].date.date())) for n in {0, len(points) // 2, len(points) - 1})
     return plot
+
+
+def _style(point: BlankPoint) -> str:
+    return "unused" if point.value is None else "point" if point.in_window and not point.excluded else "earlier"
 
 
 def _limit(point: BlankPoint, side: int) -> float | None:
@@ -87,7 +89,7 @@ def score_chart(scores: Sequence[PtScore]) -> Plot | None:
     for index, each in enumerate(scores):
         z, zeta = _at(plot, index, -3, each.z), _at(plot, index, 3, each.zeta)
         plot.draw("point", dots(z))
-        plot.draw("bar", "".join(f"M{x:g} {y:g}m-2-2h4v4h-4z" for x, y in zeta))
+        plot.draw("bar", shapes(_SQUARE, zeta))
         if each.flagged:
             plot.draw("flagged", diamonds(z if abs(each.z or 0) >= abs(each.zeta or 0) else zeta))
     plot.label_below((index, f"{each.date:%Y-%m}") for index, each in enumerate(scores))

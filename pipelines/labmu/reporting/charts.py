@@ -1,12 +1,12 @@
 """The charts of a series. Each is None when there is nothing to draw."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from itertools import groupby
 
 from labmu.evaluation.figures import BiasSample, Control, Event, Run, Series
-from labmu.reporting.geometry import Plot, box, calendar_ticks, diamonds, dots, line, steps
+from labmu.reporting.geometry import Plot, box, calendar_ticks, diamonds, dots, line, shapes, steps
 
 FULL, HALF = 680, 330
 _LIMITS = ((0, "centre", "centre"), (3, "action", "+3 s"), (-3, "action", "−3 s"))
@@ -39,14 +39,10 @@ def control_chart(control: Control, events: Sequence[Event]) -> Plot | None:
     plot.draw("earlier", dots(point for point, run in zip(points, runs, strict=True) if not run.in_window))
     plot.draw("point", dots(point for point, run in zip(points, runs, strict=True) if run.in_window))
     plot.draw("flagged", diamonds(point for point, run in zip(points, runs, strict=True) if run.flagged))
-    plot.draw("trend", _shapes(_SQUARE, (point for point, run in zip(points, runs, strict=True) if run.trend)))
+    plot.draw("trend", shapes(_SQUARE, (point for point, run in zip(points, runs, strict=True) if run.trend)))
     _mark_unused(plot, control)
     plot.label_below((index, str(days[index])) for index in {round(n * (len(runs) - 1) / 6) for n in range(7)})
     return plot
-
-
-def _shapes(shape: str, points: Iterable[tuple[float, float]]) -> str:
-    return "".join(f"M{x:g} {y:g}{shape}" for x, y in points)
 
 
 def _mark_unused(plot: Plot, control: Control) -> None:
@@ -56,7 +52,7 @@ def _mark_unused(plot: Plot, control: Control) -> None:
         position = (bisect_left(moments, each.date) + bisect_right(moments, each.date) - 1) / 2
         value = plot.y.low if each.value is None else min(max(each.value, plot.y.low), plot.y.high)
         style, shape = ("excluded", _CROSS) if each.excluded else ("censored", _TRIANGLE)
-        plot.draw(style, _shapes(shape, [plot.at(position, value)]))
+        plot.draw(style, shapes(shape, [plot.at(position, value)]))
 
 
 def _limit(run: Run, times: int) -> float | None:
@@ -66,9 +62,8 @@ def _limit(run: Run, times: int) -> float | None:
 def _draw_limits(plot: Plot, runs: Sequence[Run]) -> None:
     names = []
     for times, style, name in _LIMITS + _WARNINGS:
-        held = [(index, limit) for index, run in enumerate(runs) if (limit := _limit(run, times)) is not None]
-        plot.draw(style, steps((plot.x(index - 0.5), plot.x(index + 0.5), plot.y(limit)) for index, limit in held))
-        names += [(limit, name) for _, limit in held[-1:]]
+        plot.levels(style, limits := [_limit(run, times) for run in runs])
+        names += [(limit, name) for limit in limits if limit is not None][-1:]
     plot.label_right(names)
 
 

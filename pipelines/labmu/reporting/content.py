@@ -1,27 +1,22 @@
 """A report's figures as they are kept, and whether two reports say the same."""
 
-import gzip
 import hashlib
 import json
 from datetime import datetime
 from typing import Any
 
-from pydantic import BaseModel
-
 from labmu.evaluation.figures import MethodFigures, Series
+from labmu.reporting import packing
 from labmu.reporting.wording import declared, series_name
 
 # Where a row stands is not what it says. An issued report cites its files by hash, and those versions are archived.
 _PLACES = frozenset({"source_file", "source_row", "source_place"})
+_AS_THEY_ARE = frozenset({str, int, bool, type(None)})
 _CHANGES_NAMED = 4
 
 
-def pack(figures: BaseModel) -> bytes:
-    return gzip.compress(figures.model_dump_json().encode(), compresslevel=6, mtime=0)
-
-
 def unpack(packed: bytes) -> MethodFigures:
-    return MethodFigures.model_validate_json(gzip.decompress(packed))
+    return MethodFigures.model_validate_json(packing.as_json(packed))
 
 
 def digest(figures: MethodFigures) -> str:
@@ -62,7 +57,8 @@ def essence(value: Any) -> Any:
     if isinstance(value, datetime):  # read back from a report, the same time has another repr
         return value.isoformat()
     if isinstance(value, dict):
-        return {name: essence(each) for name, each in value.items() if name not in _PLACES}
+        items = value.items() if _PLACES.isdisjoint(value) else (i for i in value.items() if i[0] not in _PLACES)
+        return {name: each if type(each) in _AS_THEY_ARE else essence(each) for name, each in items}
     return [essence(each) for each in value] if isinstance(value, list | tuple) else value
 
 

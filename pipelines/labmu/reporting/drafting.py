@@ -1,6 +1,7 @@
 """Decide which revisions are due, and what each says of itself. Nothing is written here."""
 
 import logging
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -14,6 +15,8 @@ from labmu.evaluation.moves.counterfactuals import Earlier
 from labmu.evaluation.moves.explain import explain
 from labmu.evaluation.moves.model import Explanation
 from labmu.evaluation.nightly import latest_as_of
+from labmu.evaluation.side_by_side import side_by_side
+from labmu.evaluation.stamps import Batch
 from labmu.lab.folder import Lab
 from labmu.lab.report_settings import ReportSettings
 from labmu.lab.settings import Settings
@@ -37,12 +40,23 @@ class Draft:
     figures: MethodFigures
 
 
+def assembled_ahead(
+    db: Database, lab: Lab, settings: Settings, keys: Sequence[str], as_of: date
+) -> Generator[MethodFigures | None, None, None]:
+    """Each method's figures, two at a time while the caller writes reports. None where its `Drafter` is to do it."""
+    sizes = dict(db.execute("select method_key, count(*) from qc group by all").fetchall()) if keys[1:] else {}
+    batches = [Batch([key], sizes.get(key, 0)) for key in keys]
+    return side_by_side(
+        db, batches, lambda own, one: method_figures(own, settings, one[0], as_of, settings.lab_name(lab))
+    )
+
+
 class Drafter:
     """For one method. A draft counts as issued for those that follow it, so a dry run sees what a real one does."""
 
     def __init__(self, db: Database, lab: Lab, settings: Settings, register: Register, method_key: str) -> None:
         self._db, self._lab, self._settings, self._register, self._key = db, lab, settings, register, method_key
-        self._lab_name = settings.lab.name or lab.root.name
+        self._lab_name = settings.lab_name(lab)
         self._fingerprints = Fingerprints(db, settings, method_key, self._lab_name)
         self._logged = snapshot(db)
         self._unissued: list[Draft] = []
@@ -56,7 +70,11 @@ class Drafter:
         return sorted(day for day in days if day >= start)
 
     def draft(
-        self, as_of: date, period: tuple[date, date] | None = None, wanted: ReportSettings | None = None
+        self,
+        as_of: date,
+        period: tuple[date, date] | None = None,
+        wanted: ReportSettings | None = None,
+        assembled: MethodFigures | None = None,
     ) -> Draft | None:
         """None if the report in force says the same, or as much as is `wanted`. `period` is that of a backfill."""
         standing, inputs = self.in_force(as_of), self._fingerprints.on(as_of)
@@ -65,7 +83,7 @@ class Drafter:
         past = period is not None and standing != self.in_force(date.max)
         if kept and past and (kept.as_of, kept.manifest.inputs) == (as_of, inputs):
             return None
-        figures = method_figures(self._db, self._settings, self._key, as_of, self._lab_name)
+        figures = assembled or method_figures(self._db, self._settings, self._key, as_of, self._lab_name)
         digest = content.digest(figures)
         if kept and kept.manifest.digest == digest:
             return None
@@ -126,7 +144,7 @@ class Drafter:
             return pending.figures
         try:
             return content.unpack((revision.folder / FIGURES).read_bytes())
-        except (OSError, EOFError, ValueError):
+        except (OSError, ValueError):
             return None
 
     def _imprint(

@@ -1,9 +1,12 @@
 """The pieces every chart is made of: scales, ticks and SVG paths. `templates/charts.html` gives them their look."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
+from itertools import groupby
 
 from labmu.reporting.wording import plain
 
@@ -73,6 +76,16 @@ class Plot:
     def at(self, x: float, y: float) -> Point:
         return self.x(x), self.y(y)
 
+    def levels(self, style: str, values: Iterable[float | None]) -> None:
+        """A level for each point of a chart whose points stand at 0, 1, 2 and so on."""
+        spans, start = [], -0.5
+        for value, same in groupby(values):
+            end = start + len(list(same))
+            if value is not None:
+                spans.append((self.x(start), self.x(end), self.y(value)))
+            start = end
+        self.draw(style, steps(spans))
+
     def label_below(self, ticks: Iterable[Tick]) -> None:
         for position, label in self._spaced(sorted(ticks), self.height - 3):
             self.draw("axis", f"M{position:g} {self.y.start:g}v3")
@@ -132,7 +145,10 @@ def calendar_ticks(first: date, last: date, most: int = 5) -> list[Tick]:
 
 
 def line(points: Sequence[Point]) -> str:
-    return "M" + "L".join(f"{x:g} {y:g}" for x, y in points) if len(points) > 1 else ""
+    if len(points) < 2:
+        return ""
+    first, *moves = _moves(points)
+    return f"M{first}l{' '.join(moves)}".replace(" -", "-")
 
 
 def steps(spans: Iterable[tuple[float, float, float]]) -> str:
@@ -143,19 +159,41 @@ def steps(spans: Iterable[tuple[float, float, float]]) -> str:
         if pen == (start, y):
             path.pop()
         else:
-            path.append(f"V{y:g}" if pen and pen[0] == start else f"M{start:g} {y:g}")
-        path.append(f"H{end:g}")
+            path.append(
+                f"v{_tenths(round(10 * y) - round(10 * pen[1]))}" if pen and pen[0] == start else f"M{start:g} {y:g}"
+            )
+            began = round(10 * start)
+        path.append(f"h{_tenths(round(10 * end) - began)}")
         pen = (end, y)
     return "".join(path)
 
 
 def dots(points: Iterable[Point]) -> str:
     """Strokes of next to no length, which round caps turn into dots."""
-    return "".join(f"M{x:g} {y:g}h.01" for x, y in points)
+    strokes = "h.1m".join(_moves(points, drawn=1)).replace(" -", "-")
+    return f"M{strokes}h.1" if strokes else ""
+
+
+def _moves(points: Iterable[Point], drawn: int = 0) -> Iterator[str]:
+    """Each from where the pen is, having `drawn` so many tenths to the right: shorter to write than from the origin."""
+    pen_x = pen_y = 0
+    for point in points:
+        x, y = round(10 * point[0]), round(10 * point[1])
+        yield f"{_tenths(x - pen_x)} {_tenths(y - pen_y)}"
+        pen_x, pen_y = x + drawn, y
+
+
+@cache
+def _tenths(count: int) -> str:
+    return re.sub(r"^(-?)0\.", r"\1.", f"{count / 10:g}")
+
+
+def shapes(shape: str, points: Iterable[Point]) -> str:
+    return "".join(f"M{x:g} {y:g}{shape}" for x, y in points)
 
 
 def diamonds(points: Iterable[Point]) -> str:
-    return "".join(f"M{x:g} {y:g}m0-5l5 5-5 5-5-5z" for x, y in points)
+    return shapes("m0-5l5 5-5 5-5-5z", points)
 
 
 def box(left: float, top: float, right: float, bottom: float) -> str:

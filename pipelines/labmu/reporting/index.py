@@ -84,7 +84,7 @@ def write_index(
     html = render_page(
         "index.html",
         lab.derived / "index-fonts.txt",
-        lab_name=settings.lab.name or lab.root.name,
+        lab_name=settings.lab_name(lab),
         pulse=pulse,
         as_of=latest_as_of(db),
         listings=sorted(listings, key=lambda each: each.concerns, reverse=True),

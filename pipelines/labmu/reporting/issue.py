@@ -1,17 +1,19 @@
 """Issue a revision of a method's report whenever what it would say has changed."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from datetime import date
 
 from labmu import __version__
+from labmu.evaluation.figures import MethodFigures
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.report_settings import ReportSettings
 from labmu.lab.settings import Settings
-from labmu.reporting import content
-from labmu.reporting.drafting import Draft, Drafter
+from labmu.reporting.drafting import Draft, Drafter, assembled_ahead
 from labmu.reporting.jobs import Renderer
 from labmu.reporting.memo import Memo, read_memos, write_memos
+from labmu.reporting.packing import pack
 from labmu.reporting.pdf import NoPdfLibraryError
 from labmu.reporting.press import Issued, Press
 from labmu.reporting.register import Register
@@ -49,18 +51,22 @@ def issue_reports(
         for key, evaluated_as_of, stamp in rows
         if methods is None or key in methods
     }
+    due = [key for key, stamp in stamps.items() if not stamp or memos.get(key) != issuer.memo(key, as_of, stamp)]
+    ahead = assembled_ahead(db, lab, settings, due, as_of)
 
     def prepare(key: str) -> None:
         with issuer.isolated(key):
-            if stamps[key] and memos.get(key) == issuer.memo(key, as_of, stamps[key]):
+            if key not in due:
                 issuer.keep(issuer.register.in_force(key, as_of))
             else:
-                issuer.consider(drafter := issuer.drafter(key), as_of)
+                figures = next(ahead, None)  # first, so that no fault leaves it for the next method
+                issuer.consider(drafter := issuer.drafter(key), as_of, assembled=figures)
                 if drafter.held_back:  # it falls due even if nothing more changes
                     stamps[key] = None
         issuer.then(key, lambda: issuer.add_signed_copies(key))
 
-    issuer.work_through(track(list(stamps), "Writing reports"), prepare)
+    with closing(ahead):
+        issuer.work_through(track(list(stamps), "Writing reports"), prepare)
     for key, stamp in stamps.items():
         failure = issuer.issued.failures.get(key)
         memos[key] = Memo(failure=failure) if failure else issuer.memo(key, as_of, stamp)
@@ -95,7 +101,7 @@ class _Issuer(Press):
     def __init__(self, db: Database, lab: Lab, settings: Settings, pdf: bool, renderer: Renderer) -> None:
         super().__init__(lab, Register(lab), pdf, renderer)
         self._db, self._settings = db, settings
-        self.lab_name = settings.lab.name or lab.root.name
+        self.lab_name = settings.lab_name(lab)
         self._logged = snapshot(db)
         self.wanted = settings.lab.reports
 
@@ -106,8 +112,14 @@ class _Issuer(Press):
     def drafter(self, key: str) -> Drafter:
         return Drafter(self._db, self._lab, self._settings, self.register, key)
 
-    def consider(self, drafter: Drafter, as_of: date, period: tuple[date, date] | None = None) -> None:
-        if draft := drafter.draft(as_of, period, self.wanted):
+    def consider(
+        self,
+        drafter: Drafter,
+        as_of: date,
+        period: tuple[date, date] | None = None,
+        assembled: MethodFigures | None = None,
+    ) -> None:
+        if draft := drafter.draft(as_of, period, self.wanted, assembled):
             self._publish(draft)
             drafter.pretend_issued(draft)
         elif drafter.is_unissued(as_of):
@@ -134,6 +146,6 @@ class _Issuer(Press):
 
     def _publish(self, draft: Draft) -> None:
         whole, abridged = draft.manifest.imprint, draft.manifest.imprint.abridged()
-        files = {HTML: render_report(draft.figures, whole).encode(), FIGURES: content.pack(draft.figures)}
-        files |= {IMPRINT: content.pack(whole)} if whole != abridged else {}
+        files = {HTML: render_report(draft.figures, whole).encode(), FIGURES: pack(draft.figures)}
+        files |= {IMPRINT: pack(whole)} if whole != abridged else {}
         self.publish(draft.manifest.model_copy(update={"imprint": abridged}), files, self.wanted.draft_pdfs)

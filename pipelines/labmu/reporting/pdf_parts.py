@@ -20,6 +20,7 @@ _PART_LETTERS = 400_000  # about a dozen series
 _LONG = 3  # parts; a shorter report is laid out whole
 _CORNERS = ("top-left", "top-right", "bottom-left", "bottom-right")
 _NO_HEADS = "<style>@page{" + "".join(f"@{corner}{{content:none}}" for corner in _CORNERS) + "}</style>"
+OWN_PAGES = "<style>#s1{break-before:page;margin-top:0}</style>"  # as every other series has
 _BLANK = '<div style="height:1px;break-after:page"></div>'
 
 
@@ -37,6 +38,7 @@ def is_long(html: str) -> bool:
 
 
 def in_parts(html: str, layout: Layout, variant: str | None) -> bytes:
+    html = html.replace("</head>", f"{OWN_PAGES}</head>", 1)
     head = html[: html.index("<body>")].replace("</head>", f"{_NO_HEADS}</head>")
     drawings, pages = [], []
     for sections in _parts(html):

@@ -1,6 +1,5 @@
 """What is known of an issued report apart from its figures."""
 
-import gzip
 import hashlib
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -11,10 +10,11 @@ from pydantic import BaseModel, ConfigDict
 from labmu.evaluation.figures import Finding, Series
 from labmu.evaluation.moves.model import Explanation
 from labmu.reporting.overview import Tally
+from labmu.reporting.packing import as_json
 from labmu.store.decisions import Declared, Verdict
 
-HTML, PDF, FIGURES, MANIFEST = "report.html", "report.pdf", "figures.json.gz", "revision.json"
-IMPRINT = "imprint.json.gz"  # only where the log holds an abridged one
+HTML, PDF, FIGURES, MANIFEST = "report.html", "report.pdf", "figures.json.zst", "revision.json"
+IMPRINT = "imprint.json.zst"  # only where the log holds an abridged one
 APPROVED_HTML, APPROVED_PDF = "approved.html", "approved.pdf"
 
 
@@ -150,7 +150,7 @@ class Revision:
         packed = path.read_bytes() if IMPRINT in self.manifest.sha256 and path.is_file() else None
         if packed is None or hashlib.sha256(packed).hexdigest() != self.manifest.sha256[IMPRINT]:
             return self.manifest.imprint
-        return Imprint.model_validate_json(gzip.decompress(packed))
+        return Imprint.model_validate_json(as_json(packed))
 
     @property
     def number(self) -> int:

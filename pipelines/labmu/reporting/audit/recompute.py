@@ -1,7 +1,6 @@
 """Compute an issued report again from what was known when it was issued."""
 
 import difflib
-import gzip
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -20,6 +19,7 @@ from labmu.lab.progress import Track, silent
 from labmu.reporting import content
 from labmu.reporting.audit.differences import differences
 from labmu.reporting.audit.replaying import replayed, scratch_database
+from labmu.reporting.packing import as_json
 from labmu.reporting.register import Register, sha256
 from labmu.reporting.render import render_report
 from labmu.reporting.revision import FIGURES, Revision
@@ -87,7 +87,7 @@ def _issued(revision: Revision) -> dict[str, Any] | None:
     with suppress(OSError):
         packed = (revision.folder / FIGURES).read_bytes()
         if sha256(packed) == revision.manifest.sha256[FIGURES]:
-            return dict(json.loads(gzip.decompress(packed)))
+            return dict(json.loads(as_json(packed)))
     return None
 
 

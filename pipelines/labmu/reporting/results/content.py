@@ -1,6 +1,5 @@
 """A month's figures, and how two revisions of them differ."""
 
-import gzip
 import hashlib
 import json
 import re
@@ -13,6 +12,7 @@ from pydantic import BaseModel
 
 from labmu.evaluation.figures.routine import RoutineResult, SampleFigures
 from labmu.reporting.content import essence
+from labmu.reporting.packing import as_json
 from labmu.reporting.results import words
 from labmu.reporting.results.figures import ReportFigures
 from labmu.reporting.revision import Month, Pressing
@@ -32,7 +32,7 @@ class ResultChange(BaseModel):
 
 
 def unpack(packed: bytes) -> ReportFigures:
-    return ReportFigures.model_validate_json(gzip.decompress(packed))
+    return ReportFigures.model_validate_json(as_json(packed))
 
 
 def results_in(figures: ReportFigures) -> list[RoutineResult]:

@@ -27,5 +27,5 @@ def report_figures(
     results = (result for each in figures.samples for result in each.results)
     banded = {each.analyte for each in results if each.decision_rule in ("guard-band", "ilac-g8")}
     bands = {analyte: settings.method(method_key).of(analyte).guard_band for analyte in sorted(banded)}
-    added = {"lab": settings.lab.name or lab.root.name, "guard_bands": bands}
+    added = {"lab": settings.lab_name(lab), "guard_bands": bands}
     return ReportFigures.model_validate(dict(figures) | added)

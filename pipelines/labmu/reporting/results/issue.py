@@ -9,9 +9,9 @@ from labmu.evaluation.stamps import digest
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
-from labmu.reporting.content import pack
 from labmu.reporting.jobs import Renderer
 from labmu.reporting.memo import Memo, read_memos, write_memos
+from labmu.reporting.packing import pack
 from labmu.reporting.press import Issued, Press
 from labmu.reporting.results.content import ResultChange
 from labmu.reporting.results.drafting import Drafter
@@ -97,5 +97,5 @@ def _stamps(db: Database, lab: Lab, settings: Settings, as_of: date) -> dict[str
     """By evaluated method, a digest of all that its results rest on. Any limit may concern any method."""
     limits = db.execute("select bit_xor(hash(limits)), count(*) from limits").fetchall()
     evaluated = db.execute("select method_key, as_of, stamp from evaluations where failure is null").fetchall()
-    lab_name = settings.lab.name or lab.root.name
+    lab_name = settings.lab_name(lab)
     return {key: digest(stamp, limits, lab_name, day == as_of or as_of) for key, day, stamp in evaluated}

@@ -63,7 +63,7 @@ class Records:
         return [signature(path) for path in logs]
 
     def lab_name(self) -> str:
-        return self.settings().lab.name or self.lab.root.name
+        return self.settings().lab_name(self.lab)
 
     def settings(self) -> Settings:
         """Of lab.toml alone. While it cannot be read the pages stay up, and the queue tells of the failed run."""

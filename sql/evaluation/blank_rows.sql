@@ -1,5 +1,5 @@
 -- One row per blank before $until. Its method, analyte and unit come as one number, which is far cheaper to load.
--- Inputs: blanks, places.
+-- Inputs: blanks, places, skips (place, first_day, last_day).
 select
     places.place,
     blanks.date,
@@ -17,4 +17,5 @@ inner join places
         blanks.method_key = places.method_key
         and blanks.analyte = places.analyte
         and blanks.unit is not distinct from places.unit
+anti join skips on places.place = skips.place and blanks.date::date between skips.first_day and skips.last_day
 where blanks.date < $until  -- noqa: RF02

@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from evaluation.random_labs import END, random_method, write_methods
-from labmu.evaluation import nightly, side_by_side, stamps, stored
+from labmu.evaluation import results, side_by_side, stamps, stored
 from labmu.evaluation.evaluate import evaluate
 from labmu.evaluation.numbered import group_maximum, looked_up, totals
 from labmu.lab.columns import KINDS
@@ -78,7 +78,7 @@ def test_batches_side_by_side_give_what_one_batch_gives(run, monkeypatch):
         return evaluate(db, settings, batch, as_of)
 
     monkeypatch.setattr(stamps, "_ROWS_AT_ONCE", 0)
-    monkeypatch.setattr(nightly, "evaluate", short_of_memory_in_company)
+    monkeypatch.setattr(results, "evaluate", short_of_memory_in_company)
     again = evaluated(run.lab, END, force=True)
     assert (again.refreshed.evaluated, again.refreshed.failures) == (keys, {})
     assert (len(threads), threads.count(threading.main_thread())) == (len(keys) + 1, 1)

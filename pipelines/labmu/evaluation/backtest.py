@@ -7,6 +7,7 @@ import polars as pl
 from labmu.evaluation.backtest_causes import with_cause
 from labmu.evaluation.history import FIT_FOR_USE
 from labmu.evaluation.long_term import by_control, since_restart
+from labmu.evaluation.numbered import id_and_day
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
 from labmu.metrology.confidence import chance_of_so_few, share_interval
@@ -14,13 +15,14 @@ from labmu.metrology.confidence import chance_of_so_few, share_interval
 if TYPE_CHECKING:
     from labmu.evaluation.evaluate import Evaluation
 
-_DAYS = 1 << 23  # more than there are in the calendar, so that a series and a day make one sortable number
 _FLOAT_NOISE = 1 + 1e-9
 
 
 def backtest(evaluation: "Evaluation") -> pl.DataFrame:
     """By series with any result to hold against a U: the counts, their interval, and the verdict with its cause."""
-    crm, pt = _held(evaluation, _certified(evaluation)), _held(evaluation, _proficiency(evaluation))
+    crm, pt = tallies(evaluation.held), tallies(_held(evaluation, _proficiency(evaluation)))
+    if past := evaluation.evidence.past:
+        crm = pl.concat([_looked_back(evaluation, past.tallies.select(crm.columns)), crm], how="vertical_relaxed")
     counts = _counted(crm).join(_counted(pt), on="series_id", how="full", coalesce=True, suffix="_pt")
     counts = counts.with_columns(pl.exclude("series_id", "^from.*$").fill_null(0)).select(
         "series_id",
@@ -33,7 +35,15 @@ def backtest(evaluation: "Evaluation") -> pl.DataFrame:
         days=pl.col("days") + pl.col("days_pt"),
         days_pt="days_pt",
     )
-    return with_cause(evaluation, _judged(evaluation, counts), crm).drop("subject_id", "days", "days_pt")
+    return with_cause(evaluation, _judged(evaluation, counts), evaluation.held).drop("subject_id", "days", "days_pt")
+
+
+def certified_held(evaluation: "Evaluation") -> pl.DataFrame:
+    results, evidence = _certified(evaluation), evaluation.evidence
+    if evidence.past:
+        results = results.with_columns(of(evidence.series, "subject_id", "series_id"))
+        results = results.filter(~evidence.past.settles(pl.col("day")))
+    return _held(evaluation, results)
 
 
 def _certified(evaluation: "Evaluation") -> pl.DataFrame:
@@ -59,14 +69,17 @@ def _proficiency(evaluation: "Evaluation") -> pl.DataFrame:
     return rows.select("series_id", "day", "value", "reference")
 
 
-def _held(evaluation: "Evaluation", results: pl.DataFrame) -> pl.DataFrame:
-    """The results of the look back that had a U fit for use, with `covered`."""
+def _looked_back(evaluation: "Evaluation", dated: pl.DataFrame) -> pl.DataFrame:
     months = (12 * evaluation.setting("backtest_years")).round().cast(pl.Int64).clip(1)
     last = evaluation.present.select("series_id", since=pl.col("day").dt.offset_by(pl.format("-{}mo", months)))
     last = evaluation.evidence.series.select("series_id").join(last, on="series_id", how="left", maintain_order="left")
-    results = results.filter(pl.col("day") > of(last, "since", "series_id"))
-    history, key = evaluation.history, pl.col("series_id").cast(pl.Int64) * _DAYS + pl.col("day").cast(pl.Int64)
-    steps, wanted = (each.select(key).to_series().to_numpy() for each in (history, results))
+    return dated.filter(pl.col("day") > of(last, "since", "series_id"))
+
+
+def _held(evaluation: "Evaluation", results: pl.DataFrame) -> pl.DataFrame:
+    """The results of the look back that had a U fit for use, with `covered`."""
+    results, history = _looked_back(evaluation, results), evaluation.history
+    steps, wanted = (each.select(id_and_day("series_id")).to_series().to_numpy() for each in (history, results))
     before = pl.Series("before", steps.searchsorted(wanted) - 1)
     usable = history.select("series_id", "relative", u=pl.when(FIT_FOR_USE).then("u_expanded"))
     u = of(usable, "u", "before")
@@ -76,16 +89,19 @@ def _held(evaluation: "Evaluation", results: pl.DataFrame) -> pl.DataFrame:
     return results.with_columns(before).with_columns(covered=pl.when(own).then(covered)).drop_nulls("covered")
 
 
-def _counted(held: pl.DataFrame) -> pl.DataFrame:
-    """Results of one day share their errors, so the days are what counts as independent."""
-    key = pl.col("series_id").cast(pl.Int64) * _DAYS + pl.col("day").cast(pl.Int64)
-    ordered = held.select("series_id", "day", "covered", key=key)
+def tallies(held: pl.DataFrame) -> pl.DataFrame:
+    """By series and day, how many results (`n`) were held against U, and how many it `covered`."""
+    ordered = held.select("series_id", "day", "covered", key=id_and_day("series_id"))
     ordered = ordered if ordered["key"].is_sorted() else ordered.sort("key")
-    return (
-        ordered.with_columns(pl.col("series_id").set_sorted(), days=changes("key"))
-        .group_by("series_id")
-        .agg(pl.sum("covered", "days").cast(pl.Int64), pl.first("day").alias("from"), n=pl.len().cast(pl.Int64))
-    )
+    so_far = ordered.with_columns(pl.col("covered").cum_sum(), n=pl.int_range(1, pl.len() + 1, dtype=pl.UInt32))
+    counts = pl.col("n", "covered")
+    return so_far.filter(changes("key", ahead=True)).select("series_id", "day", counts - counts.shift(fill_value=0))
+
+
+def _counted(tallied: pl.DataFrame) -> pl.DataFrame:
+    """Results of one day share their errors, so the days are what counts as independent."""
+    counts = tallied.group_by("series_id").agg(pl.sum("n", "covered"), pl.min("day").alias("from"), days=pl.len())
+    return counts.with_columns(pl.col("n", "covered", "days").cast(pl.Int64))
 
 
 def _judged(evaluation: "Evaluation", counts: pl.DataFrame) -> pl.DataFrame:

@@ -46,7 +46,8 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
     sets, places = _sort_into_sets(named, evidence)
     keys = units.select("method_key", "analyte", "unit").with_row_index("place")
     places = named.join(places, on=["method_key", "analyte", "unit"], nulls_equal=True, maintain_order="left")
-    rows = frame(db, "evaluation/blank_rows", until, places=keys) if keys.height else pl.DataFrame(schema=_ROWS)
+    inputs = {"places": keys, "skips": evidence.skips.filter(kind="blanks").join(keys, on=["method_key", "analyte"])}
+    rows = frame(db, "evaluation/blank_rows", until, **inputs) if keys.height else pl.DataFrame(schema=_ROWS)
     rows = stored.once(db, KINDS["blanks"], rows, list(evidence.names), evidence.as_of, evidence.settings)
     rows = rows.with_columns(of(places, "set_id", "place"))
     unusable = rows.filter(pl.col("set_id").is_null()).select(

@@ -6,7 +6,7 @@ from datetime import date
 
 import polars as pl
 
-from labmu.evaluation.backtest import backtest
+from labmu.evaluation.backtest import backtest, certified_held
 from labmu.evaluation.bias import Bias, bias
 from labmu.evaluation.bias_samples import BiasSamples, bias_samples
 from labmu.evaluation.blanks import Blanks, blanks
@@ -23,6 +23,7 @@ from labmu.evaluation.runs import Runs, changes, group_runs
 from labmu.evaluation.steps import Steps, line_up, of
 from labmu.lab.flag_settings import FlagSettings
 from labmu.lab.settings import Settings
+from labmu.metrology.change_points import alarms
 from labmu.store.queries import Database
 
 
@@ -52,6 +53,20 @@ class Evaluation:
     @once
     def chart(self) -> pl.DataFrame:
         return with_limits(self.evidence, self.runs)
+
+    @once
+    def alarms(self) -> pl.DataFrame:
+        """Every alarm of the change detection, but for thinned charts: their checkpoint watches those."""
+        runs, past = self.runs.runs, self.evidence.past
+        charts = runs.select("chart", "subject_id").with_row_index("first").filter(changes("chart"))
+        charts = charts.with_columns(end=pl.col("first").shift(-1, fill_value=runs.height))
+        charts = charts.filter(~past.thinned()) if past else charts
+        return alarms(runs["mean"].to_numpy(), *charts.select("first", "end", self.setting("change_limit")))
+
+    @once
+    def held(self) -> pl.DataFrame:
+        """The certified controls' results of the backtest."""
+        return certified_held(self)
 
     @once
     def present(self) -> pl.DataFrame:
@@ -130,4 +145,6 @@ def from_evidence(db: Database, evidence: Evidence) -> Evaluation:
         from labmu.evaluation.routes.overlay import overlaid
 
         history = overlaid(evidence, top_down)
+    elif evidence.past:
+        history = top_down = evidence.past.mended(history)
     return Evaluation(db, evidence, runs, pairs, of_pairs, samples, steps, u_rw, u_bias, history, top_down)

@@ -10,6 +10,7 @@ from labmu.metrology.precision import pooled_sd
 
 ADVISED_RUNS = 60  # more than this, over a year at least (Nordtest 5)
 _RUNS_FOR_AUTOCORRELATION = 10
+SUMS = ["d", "dd", "nd", "ndd", "pair", "ss_within", "runs", "n_values", "sizes_squared"]
 
 
 def since_restart(rows: pl.DataFrame, evidence: Evidence, controls: pl.DataFrame) -> pl.DataFrame:
@@ -55,32 +56,42 @@ def long_term(evidence: Evidence, runs: Runs, steps: Steps) -> pl.DataFrame:
     return series.with_columns(long_term_sufficient=(pl.col("n_long_term") > ADVISED_RUNS) & a_year).drop("newest")
 
 
-def _sums(evidence: Evidence, runs: Runs, pooled: pl.DataFrame) -> pl.DataFrame:
-    """A control's whole chart as one window. Deviations from its present mean keep the sums from cancelling."""
-    centre = of(by_control(evidence, pooled.select("control_id", "mean")), "mean", "control_id")
-    d, n, count = pl.col("d"), pl.col("n"), pl.col("runs")
-    charted = runs.runs.select("control_id", "restarted", "date", "mean", "ss_within", n.cast(pl.Float64))
-    sums = (
-        since_restart(charted, evidence, pooled)
+def chart_sums(evidence: Evidence, runs: Runs, centres: pl.DataFrame, counted: pl.Expr | None = None) -> pl.DataFrame:
+    """By control of `centres`, the `SUMS` of its `counted` runs. Deviations from a centre keep them from cancelling."""
+    d, n = pl.col("d"), pl.col("n")
+    centre = of(by_control(evidence, centres), "centre", "control_id")
+    charted = runs.runs.select("subject_id", "control_id", "restarted", "date", "mean", "ss_within", n.cast(pl.Float64))
+    terms = (
+        since_restart(charted, evidence, centres)
         .with_columns(pl.col("control_id").set_sorted(), d=pl.col("mean") - centre)
-        .with_columns(dd=d * d, nd=n * d, ndd=n * d * d, nn=n * n, pair=d * d.shift() * ~changes("control_id"))
-        .group_by("control_id")
-        .agg(
-            pl.sum("d", "dd", "nd", "ndd", "pair", "ss_within"),
-            runs=pl.len(),
-            n_values=n.sum(),
-            sizes_squared=pl.sum("nn"),
-            began=pl.first("date"),
-            date=pl.last("date"),
-            ends=d.first() + d.last(),
-        )
+        .with_columns(dd=d * d, nd=n * d, ndd=n * d * d, pair=d * d.shift() * ~changes("control_id"))
+        .with_columns(runs=pl.lit(1, pl.Int64), n_values=n, sizes_squared=n * n, end=d)
     )
+    terms = terms if counted is None else terms.with_columns(pl.col(SUMS) * counted)
+    ends = pl.first("end") + pl.last("end")
+    sums = terms.group_by("control_id").agg(pl.sum(*SUMS), began=pl.first("date"), date=pl.last("date"), ends=ends)
+    return sums.with_columns(centre)
+
+
+def _whole_sums(evidence: Evidence, runs: Runs, pooled: pl.DataFrame) -> pl.DataFrame:
+    centres = pooled.select("control_id", centre="mean")
+    if (past := evidence.past) is None:
+        return chart_sums(evidence, runs, centres)
+    centres = centres.update(past.controls.select(centres.columns), on="control_id")
+    settled = by_control(evidence, past.controls)
+    sums = chart_sums(evidence, runs, centres, ~past.settles(pl.col("date").dt.date()))
+    return sums.with_columns(pl.col(name) + of(settled, name, "control_id").fill_null(0) for name in SUMS)
+
+
+def _sums(evidence: Evidence, runs: Runs, pooled: pl.DataFrame) -> pl.DataFrame:
+    """A control's whole chart as one window."""
+    sums, d, count = _whole_sums(evidence, runs, pooled), pl.col("d"), pl.col("runs")
     mean = d / count
     squares = (pl.col("dd") - d * mean).clip(0)
     return sums.with_columns(
         pl.col("began").dt.date(),
         day=pl.col("date").dt.date(),
-        mean=centre + mean,
+        mean=pl.col("centre") + mean,
         variance_of_means=squares / (count - 1),
         ss_between=pl.col("ndd") - pl.col("nd") ** 2 / pl.col("n_values"),
         lag_1=(pl.col("pair") - mean * (2 * d - pl.col("ends")) + (count - 1) * mean**2) / squares,

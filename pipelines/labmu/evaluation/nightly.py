@@ -2,30 +2,31 @@
 
 import difflib
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
+from functools import partial
 
 import duckdb
 import polars as pl
 
 from labmu.evaluation import stored
 from labmu.evaluation.beside_approved import store_reapprovals
-from labmu.evaluation.evaluate import Evaluation, evaluate
-from labmu.evaluation.flags.ageing import due_days
+from labmu.evaluation.checkpoints.resuming import resumable
+from labmu.evaluation.checkpoints.storing import TABLES as CHECKPOINT_TABLES
 from labmu.evaluation.flags.catalogue import check_switches
 from labmu.evaluation.flags.lab_wide import LAB, lab_tables
 from labmu.evaluation.outputs import STORED
+from labmu.evaluation.results import Results, of_resumed, of_whole
 from labmu.evaluation.side_by_side import side_by_side
-from labmu.evaluation.stamps import digest, input_stamps, sized_batches, still_valid
+from labmu.evaluation.stamps import batched, digest, input_stamps, sized_batches, still_valid
 from labmu.lab import names
 from labmu.lab.errors import LabError
 from labmu.lab.progress import Track, silent
-from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.decided import snapshot
-from labmu.store.queries import Database
+from labmu.store.queries import Database, fetch, registered
 
 _log = logging.getLogger(__name__)
 _NOT_THE_METHODS_FAULT = (
@@ -42,6 +43,7 @@ class Refreshed:
     unchanged: int = 0
     failures: dict[str, str] = field(default_factory=dict)
     history_rows: int = 0
+    resumed: list[str] = field(default_factory=list)  # those evaluated whose checkpoint spared their old results
 
 
 def refresh(
@@ -59,10 +61,8 @@ def refresh(
     valid = set() if force else still_valid(db, stamps, as_of).intersection(wanted)
     stale = [key for key in wanted if key not in valid]
     night = _Night(db, settings, as_of, stamps, stored.next_measured(db, as_of) if stale else {})
-    batches = list(sized_batches(db, stale))
-    with closing(side_by_side(db, batches, night.work_out)) as results:
-        for batch in track(batches, "Evaluating"):
-            night.take(batch.keys, next(results))
+    night.resume({} if force else resumable(db, settings, stale, as_of), track)
+    night.evaluate(sorted(set(stale) - set(night.done.evaluated)), track)
     night.close(valid)
     return night.done
 
@@ -80,13 +80,6 @@ def latest_as_of(db: Database) -> date | None:
     return next((day for (day,) in db.execute("select as_of from latest_run").fetchall()), None)
 
 
-@dataclass(frozen=True)
-class _Results:
-    tables: dict[str, pl.DataFrame]
-    valid_until: dict[str, date]
-    history_rows: int
-
-
 @dataclass
 class _Night:
     db: Database
@@ -96,30 +89,27 @@ class _Night:
     next_measured: dict[str, date]
     done: Refreshed = field(default_factory=Refreshed)
 
-    def work_out(self, db: Database, keys: list[str]) -> _Results:
-        """Changes nothing, so that it can run on any thread."""
-        evaluation = evaluate(db, self.settings, keys, self.as_of)
-        tables = {name: table(evaluation) for name, table in STORED.items()}
-        return _Results(tables, self._valid_until(evaluation), evaluation.history.height)
+    def resume(self, sizes: dict[str, int], track: Track) -> None:
+        """Whatever goes wrong with a checkpoint, its method is only left to be evaluated whole."""
+        batches, work = list(batched(sizes)), partial(self._work, of_resumed)
+        with closing(side_by_side(self.db, batches, work)) as results:
+            for batch in track(batches, "Evaluating new results") if batches else ():
+                found = self._attempt(batch.keys, next(results), work)
+                if isinstance(found, Results):
+                    self._keep(found)
+                    self.done.resumed += found.keys
 
-    def take(self, keys: list[str], ready: _Results | None = None) -> None:
-        """Store these methods' results, working them out first unless they are `ready`."""
-        try:
-            results = ready or self.work_out(self.db, keys)
-        except (Exception, pl.exceptions.PanicException) as error:
-            if isinstance(error, _NOT_THE_METHODS_FAULT) or isinstance(error.__context__, KeyboardInterrupt):
-                raise
-            self._fail(keys, error)
-            return
-        self._store(keys, results.tables, results.valid_until, None)
-        self.done.evaluated += keys
-        self.done.history_rows += results.history_rows
+    def evaluate(self, keys: list[str], track: Track) -> None:
+        batches = list(sized_batches(self.db, keys))
+        with closing(side_by_side(self.db, batches, partial(self._work, of_whole))) as results:
+            for batch in track(batches, "Evaluating"):
+                self._take(batch.keys, next(results))
 
     def close(self, unchanged: set[str]) -> None:
         self.done.unchanged = len(unchanged)
-        gone = [key for (key,) in self.db.execute("select method_key from evaluations").fetchall()]
+        gone = set(fetch(self.db, "select method_key from evaluations")["method_key"]) - self.stamps.keys()
         self.db.begin()
-        self._forget([LAB, *(key for key in gone if key not in self.stamps)])
+        self._forget([LAB, *gone], with_checkpoints=bool(gone))
         self._insert(lab_tables(self.db, self.settings, self.as_of))
         store_reapprovals(self.db, self.settings, snapshot(self.db), self.as_of)
         for table in ("estimates", "evaluations"):
@@ -131,35 +121,45 @@ class _Night:
         self.db.execute("insert into latest_run values (?)", [self.as_of])
         self.db.commit()
 
-    def _fail(self, keys: list[str], error: BaseException) -> None:
+    def _work(
+        self, how: Callable[[Database, Settings, list[str], date], Results], db: Database, keys: list[str]
+    ) -> Results:
+        return how(db, self.settings, keys, self.as_of)
+
+    def _attempt(
+        self, keys: list[str], ready: Results | None, work: Callable[[Database, list[str]], Results]
+    ) -> Results | BaseException:
+        try:
+            return ready or work(self.db, keys)
+        except (Exception, pl.exceptions.PanicException) as error:
+            if isinstance(error, _NOT_THE_METHODS_FAULT) or isinstance(error.__context__, KeyboardInterrupt):
+                raise
+            _log.debug("Evaluating %s failed", ", ".join(keys), exc_info=error)
+            return error
+
+    def _take(self, keys: list[str], ready: Results | None = None) -> None:
         """A failing method must not stop the others of its batch, nor leave yesterday's U standing as today's."""
-        if keys[1:]:
+        found = self._attempt(keys, ready, partial(self._work, of_whole))
+        if isinstance(found, Results):
+            self._keep(found)
+        elif keys[1:]:
             for key in keys:
-                self.take([key])
-            return
-        _log.debug("Evaluating %s failed", keys[0], exc_info=error)
-        cause = str(error) if isinstance(error, LabError) else f"{type(error).__name__}: {error}".splitlines()[0]
-        self.done.failures[keys[0]] = cause
-        self._store(keys, {}, {}, cause)
+                self._take([key])
+        else:
+            cause = str(found) if isinstance(found, LabError) else f"{type(found).__name__}: {found}".splitlines()[0]
+            self.done.failures[keys[0]] = cause
+            self._store(Results(keys, {}, []), cause)
 
-    def _valid_until(self, evaluation: Evaluation) -> dict[str, date]:
-        """By method, the first day on which its figures change though no file does."""
-        dated = pl.concat([evaluation.samples.windows.select("subject_id", "day"), due_days(evaluation)])
-        coming = dated.filter(pl.col("day") > self.as_of)
-        coming = coming.join(evaluation.evidence.subjects, on="subject_id").group_by("method_key").agg(pl.min("day"))
-        until = dict(self.next_measured)
-        # A borrowed U may move with the lender's calendar, and a route's with the day it was validated again.
-        tomorrow = self.as_of + timedelta(days=1)
-        daily = [(key, tomorrow) for key in evaluation.evidence.names if lenders(self.settings, key)]
-        confirmed = [(each.method_key, each.rules.revalidated) for each in evaluation.evidence.described]
-        for key, day in [*coming.rows(), *daily, *(each for each in confirmed if each[1] and each[1] > self.as_of)]:
+    def _keep(self, results: Results) -> None:
+        if results.keys:
+            self._store(results)
+            self.done.evaluated = sorted(self.done.evaluated + results.keys)
+            self.done.history_rows += results.history_rows
+
+    def _store(self, results: Results, cause: str | None = None) -> None:
+        keys, known, until = results.keys, stored.method_names(self.db), {} if cause else dict(self.next_measured)
+        for key, day in results.changing:
             until[key] = min(day, until.get(key, day))
-        return until
-
-    def _store(
-        self, keys: list[str], tables: dict[str, pl.DataFrame], until: dict[str, date], cause: str | None
-    ) -> None:
-        known = stored.method_names(self.db)
         evaluations = pl.DataFrame(
             {
                 "method_key": keys,
@@ -172,18 +172,16 @@ class _Night:
             }
         )
         self.db.begin()
-        self._forget(keys)
-        self._insert(tables | {"evaluations": evaluations})
+        self._forget(keys, with_checkpoints=not results.resumed)
+        self._insert(results.tables | {"evaluations": evaluations})
         self.db.commit()
 
     def _insert(self, tables: dict[str, pl.DataFrame]) -> None:
         for name, rows in tables.items():
-            if rows.is_empty():
-                continue
-            self.db.register("fresh", rows.to_arrow())
-            self.db.execute(f"insert into {name} by name from fresh")
-            self.db.unregister("fresh")
+            if rows.height:
+                with registered(self.db, fresh=rows):
+                    self.db.execute(f"insert into {name} by name from fresh")
 
-    def _forget(self, keys: list[str]) -> None:
-        for name in (*STORED, "evaluations") if keys else ():
+    def _forget(self, keys: list[str], with_checkpoints: bool) -> None:
+        for name in (*STORED, "evaluations", *(CHECKPOINT_TABLES if with_checkpoints else ())):
             self.db.execute(f"delete from {name} where list_contains(?, method_key)", [keys])

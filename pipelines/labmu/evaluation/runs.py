@@ -11,7 +11,7 @@ from labmu.evaluation.stored import ROW
 from labmu.metrology import precision
 from labmu.store.queries import Database, frame
 
-_NAME_REUSED_AFTER = timedelta(days=7)  # labs number their batches anew each month or year
+NAME_REUSED_AFTER = timedelta(days=7)  # labs number their batches anew each month or year
 _CHART = ["control_id", "restarted"]
 
 
@@ -53,7 +53,7 @@ def _numbered(usable: pl.DataFrame) -> pl.DataFrame:
     named = rows.select("row", "chart", "batch", "day", name=name).drop_nulls("batch")
     repeated = named["name"].sort().to_frame().filter(~changes("name"))["name"]
     shared = named.filter(pl.col("name").is_in(repeated.implode()))
-    starts = changes("chart", "batch") | (pl.col("day").diff() >= _NAME_REUSED_AFTER)
+    starts = changes("chart", "batch") | (pl.col("day").diff() >= NAME_REUSED_AFTER)
     replicates = shared.sort("chart", "batch", "row").select(
         "row",
         run=pl.when(starts).then("row").forward_fill(),

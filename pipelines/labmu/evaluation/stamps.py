@@ -1,7 +1,8 @@
 """Which methods' stored figures still hold."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -50,16 +51,22 @@ def in_batches(db: Database, method_keys: Sequence[str]) -> list[list[str]]:
 
 
 def sized_batches(db: Database, method_keys: Sequence[str]) -> Iterator[Batch]:
-    if not method_keys:
-        return
-    sizes = dict(db.execute("select method_key, count(*) from stored_qc where live group by all").fetchall())
+    if method_keys:
+        sizes = dict(db.execute("select method_key, count(*) from stored_qc where live group by all").fetchall())
+        yield from batched({key: sizes.get(key, 0) for key in method_keys})
+
+
+def batched(sizes: Mapping[str, int]) -> Iterator[Batch]:
+    """About equal ones, in pairs where there are several: two are worked on at a time."""
+    total = sum(sizes.values())
+    count = 2 * math.ceil(total / max(1, 2 * _ROWS_AT_ONCE)) if 2 * total > _ROWS_AT_ONCE else 1
     keys: list[str] = []
     rows = 0
-    for key in method_keys:
-        if keys and rows + sizes.get(key, 0) > _ROWS_AT_ONCE:
+    for key, size in sizes.items():
+        if keys and (rows + size > _ROWS_AT_ONCE or (count > 1 and rows * count >= total)):
             yield Batch(keys, rows)
             keys, rows = [], 0
         keys.append(key)
-        rows += sizes.get(key, 0)
+        rows += size
     if keys:
         yield Batch(keys, rows)

@@ -5,28 +5,39 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from labmu.evaluation.past import NO_SKIPS
 from labmu.evaluation.twins import twins
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.congeners import SUMS, canonical
 from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
-from labmu.store.queries import Database, fetch
+from labmu.store.queries import Database, fetch, registered
 
 ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
 _TEQ_IN_UNIT = r"(?i)[ -]*\(?(?:WHO[ -]?|I-)?TEQ\)?"
 _OF_THE_VIEW = {"file_id": pl.Int64, "ordinal": pl.Int64, "excluded": pl.Boolean}
 _TRACE = ("result_id", "source_file", "source_row", "source_place")
+_UNLESS_SKIPPED = """
+    anti join skips on found.method_key = skips.method_key and found.analyte = skips.analyte
+        and found.date::date between skips.first_day and skips.last_day
+"""
 
 
 def load(
-    db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool, settings: Settings | None = None
+    db: Database,
+    kind: Kind,
+    method_keys: Sequence[str],
+    as_of: date,
+    traced: bool,
+    settings: Settings | None = None,
+    skips: pl.DataFrame = NO_SKIPS,
 ) -> pl.DataFrame:
-    """`traced` adds each row's id and source, which cost too much for a whole lab.
+    """`traced` adds each row's id and source, which cost too much for a whole lab. `skips` are days to leave out.
 
     With `settings`, the congeners of methods with `teq` get their canonical names, and a result spelled in two ways
     comes once. Rows without a method belong to every method, so whoever matches them to one calls `named_for`.
     """
-    rows = _as_stored(db, kind, method_keys, as_of, traced)
+    rows = _as_stored(db, kind, method_keys, as_of, traced, skips.filter(kind=kind.name))
     if settings is None or "method_key" not in rows:
         return rows
     return canonical_names(once(db, kind, rows, method_keys, as_of, settings), settings, method_keys)
@@ -75,7 +86,9 @@ def named_for(rows: pl.DataFrame, settings: Settings, method_key: str) -> pl.Dat
     return rows.with_columns(unit=pl.when(pl.col("analyte").is_in(SUMS) & (plain != "")).then(plain).otherwise("unit"))
 
 
-def _as_stored(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool) -> pl.DataFrame:
+def _as_stored(
+    db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, traced: bool, skips: pl.DataFrame = NO_SKIPS
+) -> pl.DataFrame:
     types = row_schema(kind) | _OF_THE_VIEW | {"result_id": pl.String, "source_file": pl.String}
     names = [*(name for name in types if name not in ("method", *_TRACE)), *(_TRACE if traced else ())]
     if "method" not in kind.required:
@@ -85,7 +98,9 @@ def _as_stored(db: Database, kind: Kind, method_keys: Sequence[str], as_of: date
     empty = _empty_columns(db, kind, own, values) if kind.results else set()
     if "date" in empty:
         return pl.DataFrame(schema={name: types[name] for name in names})
-    rows = fetch(db, f"select {_listed(n for n in names if n not in empty)} from {kind.name} where {own}", values)
+    source = f"{kind.name} as found {_UNLESS_SKIPPED if skips.height else ''}"
+    with registered(db, skips=skips):
+        rows = fetch(db, f"select {_listed(n for n in names if n not in empty)} from {source} where {own}", values)
     return rows.select(pl.lit(None, types[name]).alias(name) if name in empty else name for name in names)
 
 
@@ -110,15 +125,12 @@ def corrections(db: Database, method_keys: Sequence[str], as_of: date) -> pl.Dat
 
 def trace(db: Database, kind: str, rows: pl.DataFrame) -> pl.DataFrame:
     """A few `rows` with their id and source."""
-    db.register("wanted", rows.select(ROW).unique().to_arrow())
-    try:
+    with registered(db, wanted=rows.select(ROW).unique()):
         found = fetch(
             db,
             f"select file_id, ordinal, {', '.join(_TRACE)} from {KINDS[kind].name} "
             "semi join wanted using (file_id, ordinal)",
         )
-    finally:
-        db.unregister("wanted")
     return rows.drop(_TRACE, strict=False).join(found, on=ROW, how="left", maintain_order="left")
 
 

@@ -6,7 +6,7 @@ on earlier runs, so later results never move a change.
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from labmu.metrology import cusum
 from labmu.metrology.cusum import WARM_UP, Floats, Mask
@@ -30,9 +30,14 @@ def change_points(values: Floats, firsts: Indices, limits: Floats) -> pl.DataFra
 
     `start` and `detected` are indices. `in_mean` is false for a change of spread, and `up` is the direction.
     """
-    ends = np.append(firsts[1:], len(values))
-    origin, unseen = firsts.copy(), firsts + WARM_UP
-    found = []
+    return once_each(alarms(values, firsts, np.append(firsts[1:], len(values)), limits), firsts)
+
+
+def alarms(values: Floats, firsts: ArrayLike, ends: ArrayLike, limits: ArrayLike, seen: ArrayLike = 0) -> pl.DataFrame:
+    """As `change_points`, with the alarms that repeat an earlier one. A chart's first `seen` runs raise none."""
+    origin, ends, limits = np.array(firsts, np.intp), np.asarray(ends, np.intp), np.asarray(limits, np.float64)
+    unseen = origin + np.maximum(np.asarray(seen, np.intp), WARM_UP)
+    found = [_COLUMNS.to_frame()]
     while len(active := np.flatnonzero(unseen < ends)):
         active = active[np.argsort((origin - ends)[active])]  # like lengths together
         for charts in np.split(active, range(_CHARTS_AT_ONCE, len(active), _CHARTS_AT_ONCE)):
@@ -44,7 +49,13 @@ def change_points(values: Floats, firsts: Indices, limits: Floats) -> pl.DataFra
                 # The runs that raised the alarm were picked for being extreme, so the new reference begins after them.
                 origin[charts[hit]] = changes["detected"].to_numpy() + 1
                 unseen[charts[hit]] = origin[charts[hit]] + WARM_UP
-    return _once_each(pl.concat(found), firsts) if found else _COLUMNS.to_frame()
+    return pl.concat(found)
+
+
+def window_origin(quiet_since: pl.Expr, index: pl.Expr) -> pl.Expr:
+    """Where the window begins that judges a run, if the search began or last raised an alarm before `quiet_since`."""
+    stride = _WINDOW - _OVERLAP
+    return quiet_since + ((index - quiet_since - _OVERLAP) // stride).clip(0) * stride
 
 
 def _first_alarms(
@@ -75,7 +86,7 @@ def _described(window: Floats, chosen: Mask) -> tuple[Floats, Floats, Floats]:
     return runs, mean, np.sqrt(((window - mean) ** 2).sum(axis=0, where=chosen) / np.maximum(runs - 1, 1))
 
 
-def _once_each(found: pl.DataFrame, firsts: Indices) -> pl.DataFrame:
+def once_each(found: pl.DataFrame, firsts: Indices) -> pl.DataFrame:
     """Drop an alarm that follows hard on another, as in a drift, unless it undoes that one."""
     found = found.sort("detected")
     chart = pl.lit(pl.Series(np.searchsorted(firsts, found["start"].to_numpy(), side="right")))

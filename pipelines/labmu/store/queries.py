@@ -1,6 +1,7 @@
 """Run the queries in `sql/`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -25,10 +26,16 @@ def fetch(db: Database, sql: str, parameters: Mapping[str, Any] | Sequence[Any] 
 
 def frame(db: Database, name: str, parameters: Mapping[str, Any] | None = None, **inputs: pl.DataFrame) -> pl.DataFrame:
     """The result of `sql/NAME.sql`, which sees each of `inputs` as a table of that name."""
+    with registered(db, **inputs):
+        return fetch(db, query(name), parameters)
+
+
+@contextmanager
+def registered(db: Database, **inputs: pl.DataFrame) -> Iterator[None]:
     for table, rows in inputs.items():
         db.register(table, rows.to_arrow())
     try:
-        return fetch(db, query(name), parameters)
+        yield
     finally:
         for table in inputs:
             db.unregister(table)

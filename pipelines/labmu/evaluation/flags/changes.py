@@ -7,7 +7,7 @@ from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
-from labmu.metrology.change_points import change_points
+from labmu.metrology.change_points import once_each
 from labmu.metrology.precision import without_noise
 
 _FACTORS = {"instrument": "instrument", "standard_lot": "standard", "operator": "staff"}  # by column, gravest first
@@ -23,12 +23,10 @@ RULES = (MEAN, SPREAD)
 
 
 def undeclared_changes(evaluation: Evaluation) -> pl.DataFrame:
-    runs = evaluation.runs.runs
-    charts = runs.select("chart", "subject_id").with_row_index("first").filter(changes("chart"))
-    limits = charts.select(evaluation.setting("change_limit")).to_series().to_numpy()
-    found = change_points(runs["mean"].to_numpy(), charts["first"].to_numpy().astype(np.intp), limits)
-    if found.is_empty():
+    if evaluation.alarms.is_empty():
         return NO_FLAGS
+    firsts = evaluation.runs.runs.select(changes("chart").arg_true()).to_series()
+    found = once_each(evaluation.alarms, firsts.to_numpy().astype(np.intp))
     found = _unexplained(evaluation, _first_seen(_placed(evaluation, found)))
     found = found.join(_causes(evaluation, found), on="start", how="left")
     active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()

@@ -1,11 +1,13 @@
 """Changes that show in the columns `instrument`, `standard_lot`, `operator` and `matrix` (EURL 9.4)."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED
 from labmu.evaluation.flags.before_after import with_figures
-from labmu.evaluation.flags.newcomers import newcomers
+from labmu.evaluation.flags.newcomers import newcomers, telling_days
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
 _DECLARE = "Declare it with the row shown, in a file in inbox/events/, and re-evaluate U. If it is a slip, correct it."
@@ -30,17 +32,36 @@ NEW_MATRIX = Rule(
     "Check that U holds for it. If it behaves differently, give it a group under [matrix_groups].",
 )
 RULES = (NEW_INSTRUMENT, NEW_LOT, OLD_STANDARD, NEW_OPERATOR, NEW_MATRIX)
+_EACH_ANALYTE = {"instrument": True, "standard_lot": True, "operator": False, "matrix": False}  # or once a method
 
 
-def _new_names(evaluation: Evaluation, tables: list[pl.DataFrame], column: str, each_analyte: bool) -> pl.DataFrame:
-    """By method, or by analyte, whose first subject stands for it."""
-    filled = [rows.select("subject_id", "day", name=column) for rows in tables if rows[column].count()]
+def _owners(evaluation: Evaluation, column: str) -> pl.Series:
+    """By subject, the first subject of its analyte or method, which stands for it."""
+    by = ["method_key", "analyte"] if _EACH_ANALYTE[column] else ["method_key"]
+    return evaluation.evidence.subjects.select(owner=pl.min("subject_id").over(by)).to_series()
+
+
+def _uses(evaluation: Evaluation, column: str) -> pl.DataFrame | None:
+    tables = [evaluation.evidence.rows[kind] for kind in MEASURED] if column == "matrix" else [evaluation.runs.rows]
+    filled = [rows.select("subject_id", "day", "excluded", name=column) for rows in tables if rows[column].count()]
     if not filled:
+        return None
+    owner = pl.lit(_owners(evaluation, column)).gather("subject_id")
+    return pl.concat(filled).filter(~pl.col("excluded")).select("day", "name", owner=owner)
+
+
+def _new_names(evaluation: Evaluation, column: str) -> pl.DataFrame:
+    if (uses := _uses(evaluation, column)) is None:
         return pl.DataFrame()
-    by = ["method_key", "analyte"] if each_analyte else ["method_key"]
-    owners = evaluation.evidence.subjects.select(pl.min("subject_id").over(by)).to_series()
-    uses = pl.concat(filled).select("day", "name", owner=pl.lit(owners).gather("subject_id"))
-    return evaluation.named(newcomers(uses, replacements=each_analyte).rename({"owner": "subject_id"}))
+    return evaluation.named(newcomers(uses, replacements=_EACH_ANALYTE[column]).rename({"owner": "subject_id"}))
+
+
+def days_of_names(evaluation: Evaluation) -> Iterator[pl.DataFrame]:
+    """`subject_id` and `day` of the results that these rules need, to tell a new name from a known one."""
+    for column in _EACH_ANALYTE:
+        if (uses := _uses(evaluation, column)) is not None:
+            owned = evaluation.evidence.subjects.select("subject_id", _owners(evaluation, column))
+            yield telling_days(uses).join(owned, on="owner").select("subject_id", "day")
 
 
 def _unexplained(evaluation: Evaluation, new: pl.DataFrame, factor: str) -> pl.DataFrame:
@@ -77,7 +98,7 @@ def _event_row(evaluation: Evaluation, factor: str) -> pl.Expr:
 
 
 def _undeclared(evaluation: Evaluation, column: str, factor: str, rule: Rule) -> pl.DataFrame:
-    new = _new_names(evaluation, [evaluation.runs.rows], column, each_analyte=True)
+    new = _new_names(evaluation, column)
     if new.is_empty() or (new := _unexplained(evaluation, new, factor)).is_empty():
         return NO_FLAGS
     found = with_figures(evaluation, _dated_as_one(new), column)
@@ -99,8 +120,8 @@ def new_lots(evaluation: Evaluation) -> pl.DataFrame:
     return _undeclared(evaluation, "standard_lot", "standard", NEW_LOT)
 
 
-def _minor(evaluation: Evaluation, tables: list[pl.DataFrame], column: str, factor: str, rule: Rule) -> pl.DataFrame:
-    new = _new_names(evaluation, tables, column, each_analyte=False)
+def _minor(evaluation: Evaluation, column: str, factor: str, rule: Rule) -> pl.DataFrame:
+    new = _new_names(evaluation, column)
     if new.is_empty():
         return NO_FLAGS
     new = _unexplained(evaluation, new.with_columns(analyte=pl.lit(None, pl.String)), factor).drop("subject_id")
@@ -109,13 +130,11 @@ def _minor(evaluation: Evaluation, tables: list[pl.DataFrame], column: str, fact
 
 
 def new_operators(evaluation: Evaluation) -> pl.DataFrame:
-    return _minor(evaluation, [evaluation.runs.rows], "operator", "staff", NEW_OPERATOR)
+    return _minor(evaluation, "operator", "staff", NEW_OPERATOR)
 
 
 def new_matrices(evaluation: Evaluation) -> pl.DataFrame:
-    measured = [evaluation.evidence.rows[kind] for kind in MEASURED]
-    kept = [rows.select("subject_id", "day", "matrix", "excluded").filter(~pl.col("excluded")) for rows in measured]
-    return _minor(evaluation, kept, "matrix", "matrix", NEW_MATRIX)
+    return _minor(evaluation, "matrix", "matrix", NEW_MATRIX)
 
 
 def old_standards(evaluation: Evaluation) -> pl.DataFrame:

@@ -9,7 +9,7 @@ from labmu.evaluation.flags.raising import SEVERITIES, Rule, short_hashes
 
 _ONE_CHANGE = timedelta(days=21)  # estimated starts of one change scatter from analyte to analyte
 _FRESH = timedelta(days=7)
-_RUNS_OF_SYMPTOMS = 20
+RUNS_OF_SYMPTOMS = 20
 _ANALYTES_NAMED = 4
 _SEVERITY = pl.col("severity").cast(pl.Enum(SEVERITIES))
 
@@ -35,7 +35,7 @@ def _under_changes(flags: pl.DataFrame) -> pl.DataFrame:
     symptoms = (
         flags.filter(pl.col("kind").is_in(["outlier", "trend"]) & (pl.col("severity") != "action"))
         .join(starts, on=control)
-        .filter((pl.col("run").cast(pl.Int64) - pl.col("start")).is_between(0, _RUNS_OF_SYMPTOMS - 1))
+        .filter((pl.col("run").cast(pl.Int64) - pl.col("start")).is_between(0, RUNS_OF_SYMPTOMS - 1))
         .sort("start")
         .unique("flag_id", keep="last")
     )

@@ -10,7 +10,7 @@ from labmu.evaluation.charts import BASELINE_RUNS
 from labmu.metrology.outliers import Floats, esd_outliers, mean_and_sd
 
 FEWEST_RUNS = 8
-_WINDOW = BASELINE_RUNS  # so that a run left out of a baseline is always flagged
+ESD_WINDOW = BASELINE_RUNS  # so that a run left out of a baseline is always flagged
 _STANDS_OUT = 2.2  # s of its window: the third of three equal outliers still lies 2.3 s out
 _FOUND: dict[str, Any] = {
     **dict.fromkeys(["index", "found_at", "others"], pl.Int64),
@@ -24,19 +24,23 @@ def esd_runs(chart: pl.DataFrame) -> pl.DataFrame:
     The latest 20 are tested after each of a chart's runs 8 to 20, after every 20th, and when the newest stands out.
     """
     means, position = chart["mean"].to_numpy(), chart["position"].to_numpy()
-    young = np.flatnonzero((position >= FEWEST_RUNS - 1) & (position < _WINDOW - 1))
+    young = np.flatnonzero((position >= FEWEST_RUNS - 1) & (position < ESD_WINDOW - 1))
     found = [_tested(means, young[position[young] == size - 1], size) for size in np.unique(position[young] + 1)]
-    if len(means) >= _WINDOW:
-        due = (position % _WINDOW == _WINDOW - 1) | (_stands_out(means, position) & (position >= _WINDOW))
-        found.append(_tested(means, np.flatnonzero(due), _WINDOW))
+    if len(means) >= ESD_WINDOW:
+        due = (position % ESD_WINDOW == ESD_WINDOW - 1) | (
+            _stands_out(means, position - chart["skipped"].to_numpy()) & (position >= ESD_WINDOW)
+        )
+        found.append(_tested(means, np.flatnonzero(due), ESD_WINDOW))
     rows = pl.concat([pl.DataFrame(schema=_FOUND), *(each for each in found if each is not None)])
     return rows.sort("index", "found_at").unique("index", keep="first", maintain_order=True)
 
 
 def _stands_out(means: Floats, position: NDArray[np.int64]) -> NDArray[np.bool_]:
     values = means - means[np.arange(len(means)) - position]
-    mean, square = (np.convolve(each, np.full(_WINDOW, 1 / _WINDOW))[: len(means)] for each in (values, values**2))
-    far: NDArray[np.bool_] = (values - mean) ** 2 > _STANDS_OUT**2 * (square - mean**2) * _WINDOW / (_WINDOW - 1)
+    mean, square = (
+        np.convolve(each, np.full(ESD_WINDOW, 1 / ESD_WINDOW))[: len(means)] for each in (values, values**2)
+    )
+    far: NDArray[np.bool_] = (values - mean) ** 2 > _STANDS_OUT**2 * (square - mean**2) * ESD_WINDOW / (ESD_WINDOW - 1)
     return far
 
 

@@ -24,30 +24,37 @@ _SIGNIFICANT = 0.05
 
 
 def reviews(evaluation: Evaluation) -> pl.DataFrame:
-    rows = _due(evaluation.chart) if evaluation.chart.height >= REVIEW_RUNS else None
+    rows = due(evaluation.chart) if evaluation.chart.height >= REVIEW_RUNS else None
     if rows is None or rows.is_empty():
         return NO_FLAGS
     rows = _tested(rows, evaluation.chart)
     differs = pl.min_horizontal("p_f", "p_t") < _SIGNIFICANT
     # A proposal stays open until it is adopted or replaced; a confirmation leaves with its window.
-    rows = rows.with_columns(in_window=pl.col("open") & (differs | pl.col("in_window")))
+    rows = rows.with_columns(in_window=pl.col("open") & (differs | pl.col("in_window")) & _unbroken(evaluation.chart))
     severity = pl.when(differs).then(pl.lit("warning")).otherwise(pl.lit("info"))
     return flagged_runs(evaluation, rows.drop("run").with_columns(batch=None), REVIEW, severity, _message(differs))
 
 
-def _due(chart: pl.DataFrame) -> pl.DataFrame:
+def _unbroken(chart: pl.DataFrame) -> pl.Expr:
+    """A checkpoint skips the runs of a review only once it has ceased to be current."""
+    first = pl.col("index") - REVIEW_RUNS + 1
+    return pl.lit(chart["position"]).gather(first.clip(0)) == pl.col("position") - REVIEW_RUNS + 1
+
+
+def due(chart: pl.DataFrame) -> pl.DataFrame:
     """The first run of each year of a set of limits, once 60 new runs have come. Certified targets are not reviewed."""
     dates, index = pl.lit(chart["date"]), pl.col("index")
     newest = index + pl.col("later")
+    new_runs = pl.col("position") - pl.col("position").gather("settled")
     return (
-        chart.select("index", "start", "date", "settled", "limit_runs", adopted=pl.col("limits_from") == "adopted")
+        chart.select("index", "start", "date", "limit_runs", new=new_runs, adopted=pl.col("limits_from") == "adopted")
         .filter(
-            index - pl.col("settled") + pl.col("adopted") >= REVIEW_RUNS,
+            pl.col("new") + pl.col("adopted") >= REVIEW_RUNS,
             pl.col("limit_runs").is_not_null() | pl.col("adopted"),
         )
         .select("index", "start", years=(pl.col("date") - dates.gather("start")).dt.total_days() // 365)
         .filter(pl.col("years") > 0, changes("start", "years"))
-        .pipe(lambda due: chart[due["index"]])
+        .pipe(lambda found: chart[found["index"]])
         .with_columns(
             since=dates.gather(newest).dt.date() + pl.duration(days=1),
             open=changes("start", ahead=True)

@@ -146,6 +146,7 @@ class _Issuer(Press):
 
     def _publish(self, draft: Draft) -> None:
         whole, abridged = draft.manifest.imprint, draft.manifest.imprint.abridged()
-        files = {HTML: render_report(draft.figures, whole).encode(), FIGURES: pack(draft.figures)}
+        html = render_report(draft.figures, whole, kept_fonts=self._lab.derived / "report-fonts.txt")
+        files = {HTML: html.encode(), FIGURES: pack(draft.figures)}
         files |= {IMPRINT: pack(whole)} if whole != abridged else {}
         self.publish(draft.manifest.model_copy(update={"imprint": abridged}), files, self.wanted.draft_pdfs)

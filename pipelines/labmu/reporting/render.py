@@ -66,7 +66,9 @@ def render_page(template: str, kept_fonts: Path | None = None, **context: Any) -
     return html.replace(_FONT_SLOT, font_faces(html, kept_fonts), 1)
 
 
-def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature | None = None) -> str:
+def render_report(
+    figures: MethodFigures, imprint: Imprint, signature: Signature | None = None, kept_fonts: Path | None = None
+) -> str:
     """A draft, unless it has a signature."""
     references = {source.path: f"F{number}" for number, source in enumerate(figures.sources, 1)}
 
@@ -79,6 +81,7 @@ def render_report(figures: MethodFigures, imprint: Imprint, signature: Signature
 
     return render_page(
         "report/report.html",
+        kept_fonts,
         figures=figures,
         imprint=imprint,
         signature=signature,

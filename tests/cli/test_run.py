@@ -127,3 +127,8 @@ def test_ctrl_c_stops_the_run_even_if_a_query_makes_an_error_of_it(command, tmp_
     lab = small_lab(tmp_path)
     assert command("run", lab.root, *NIGHT).status == 130
     assert not lab.reports.exists()
+
+
+def test_a_controls_only_run_is_not_told_as_none(command, tmp_path):
+    lab = small_lab(tmp_path, qc=runs("Young", 1))
+    assert "Young, Pb: too few runs for an s, " in command("run", lab.root, *NIGHT, "--no-reports").err

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -62,6 +64,21 @@ def test_assets_tell_their_rows_and_reports(night):
     assert (told["qc"]["rows_read"], told["qc"]["stored"], told["qc"]["refused"]) == (24, 23, 1)
     assert told["estimates"]["dagster/row_count"] == 2
     assert Path(told["reports"]["Lead, 2025-03-31, revision 1"]).is_file()
+
+
+def test_the_next_run_marks_a_killed_one_as_failed_but_not_one_that_waits(tmp_path):
+    lab = small_lab(tmp_path)
+    kill = (
+        "import os, labmu.orchestration.assets as a, labmu.cli.main as m; a.prepare = lambda *_: os._exit(9); m.main()"
+    )
+    assert subprocess.run([sys.executable, "-c", kill, "run", lab.root], check=False, timeout=120).returncode == 9
+    with open_history(lab) as history:
+        [killed] = history.get_runs()
+        assert killed.status is dg.DagsterRunStatus.STARTED
+        history.add_run(dg.DagsterRun("waiting"))
+    execute(lab, Request(), Watcher(), reports=False)
+    with open_history(lab) as history:
+        assert [run.status.value for run in history.get_runs()] == ["SUCCESS", "NOT_STARTED", "FAILURE"]
 
 
 def test_telemetry_is_off(night):

@@ -215,6 +215,22 @@ def test_a_failing_report_leaves_nothing_behind_and_stops_no_other(lab, monkeypa
     assert issued(night(lab, "2025-03-31")) == [("A", 2, "2025-03-31")]
 
 
+def test_a_method_that_fails_beside_another_leaves_it_its_own_figures(lab, monkeypatch):
+    assemble = drafting.method_figures
+    monkeypatch.setattr(drafting, "method_figures", lambda *given: 1 / 0 if given[2] == "a" else assemble(*given))
+    done = night(lab, "2025-03-31")
+    assert [(each.method_key, each.method) for each in done.reports] == [("b", "B")]
+    assert "ZeroDivisionError" in done.failures["a"]
+
+
+@pytest.mark.parametrize("damage", [lambda b: b"", lambda b: b[:-9], lambda b: b[:99] + bytes([b[99] ^ 1]) + b[100:]])
+def test_damaged_figures_do_not_stop_the_next_revision(lab, damage):
+    path = Register(lab).in_force("a").folder / "figures.json.zst"
+    path.write_bytes(damage(path.read_bytes()))
+    [report] = night(lab, "2025-02-10").reports
+    assert report.imprint.changes == ["The figures of revision 1 could not be read for comparison."]
+
+
 def test_without_pango_html_is_issued_and_a_later_run_adds_the_pdf(lab, monkeypatch):
     real_import = builtins.__import__
 

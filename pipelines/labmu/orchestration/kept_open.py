@@ -94,7 +94,7 @@ class Events(SqliteEventLogStorage):
 
     def delete_events(self, run_id: str) -> None:
         super().delete_events(run_id)
-        self._engines.pop(run_id).dispose()  # so that its file can be removed
+        self._engine_of(run_id).dispose()  # so that its file can be removed
 
     def dispose(self) -> None:
         super().dispose()

@@ -41,7 +41,7 @@ class Runs(SqliteRunStorage):
         super().__init__(conn_string, inst_data)
 
     @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> "Runs":  # type: ignore[override]
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "Runs":
         return cls.from_local(inst_data=inst_data, **config_value)
 
     @contextmanager
@@ -65,7 +65,7 @@ class Events(SqliteEventLogStorage):
         )  # `open_history` sees to that; a check would load all of Dagster's migrations
 
     @classmethod
-    def from_config_value(cls, inst_data: Any, config_value: Any) -> "Events":  # type: ignore[override]
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "Events":
         return cls(inst_data=inst_data, **config_value)
 
     def _engine_of(self, shard: str) -> sqlalchemy.Engine:

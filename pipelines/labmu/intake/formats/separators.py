@@ -28,7 +28,8 @@ def choose(text: str, setting: str | None) -> str:
 def _sample(text: str) -> list[str]:
     """Lines from both ends, so that neither title rows nor footers prevail."""
     parts = [text] if len(text) <= _HEAD else [text[:_HEAD], text[-_TAIL:].partition("\n")[2]]
-    lines = [line for part in parts for line in _QUOTED.sub("q0q", part).splitlines() if line.strip()]
+    unquoted = (_QUOTED.sub("q0q", part) if '"' in part else part for part in parts)
+    lines = [line for part in unquoted for line in part.splitlines() if line.strip()]
     return lines if len(lines) <= 100 else lines[:70] + lines[-30:]
 
 

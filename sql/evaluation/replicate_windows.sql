@@ -1,5 +1,5 @@
 -- One row per run of a chart with replicates: what an analysis of variance needs of the window that ends with it.
--- Input: runs (place, earlier, n, mean, ss_within, window_mean), as for run_windows and with its mean.
+-- Input: runs (place, earlier, n, mean, ss_within, window_mean); a window holds a run and so many `earlier` ones.
 with rolling as (
     select
         place,

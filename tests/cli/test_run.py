@@ -2,7 +2,7 @@ import json
 import signal
 from concurrent.futures import ThreadPoolExecutor
 
-from labmu.evaluation import nightly
+from labmu.evaluation import results
 from labmu.store import lock
 from labs import evaluated, write_rows
 from small_lab import runs, small_lab
@@ -95,8 +95,8 @@ def test_a_failing_method_is_status_1_and_the_others_go_on(command, tmp_path, mo
     def evaluate(db, settings, keys, as_of):
         return 1 / 0 if "zinc" in keys else real(db, settings, keys, as_of)
 
-    real = nightly.evaluate
-    monkeypatch.setattr(nightly, "evaluate", evaluate)
+    real = results.evaluate
+    monkeypatch.setattr(results, "evaluate", evaluate)
     lab = small_lab(tmp_path, qc=runs("Zinc"))
     ended = command("run", lab.root, *NIGHT, "--no-reports")
     exported = command("export", lab.root, "estimates", "--format", "json")
@@ -123,7 +123,7 @@ def test_ctrl_c_stops_the_run_even_if_a_query_makes_an_error_of_it(command, tmp_
         except BaseException:
             raise RuntimeError("Query interrupted") from None
 
-    monkeypatch.setattr(nightly, "evaluate", interrupted_query)
+    monkeypatch.setattr(results, "evaluate", interrupted_query)
     lab = small_lab(tmp_path)
     assert command("run", lab.root, *NIGHT).status == 130
     assert not lab.reports.exists()

@@ -136,6 +136,24 @@ def raises(name, expected, **kinds):
                 }
             },
         ),
+        raises(
+            "adopted before the runs first scatter",
+            [(41, "beyond-3s", "action")],
+            qc=qc(*[100] * 20, *BASELINE, 102.8),
+            settings={
+                "flags": {
+                    "limits": [
+                        {
+                            "analyte": "Pb",
+                            "material": f"M{len(CASE.methods)} a",
+                            "since": "2024-01-10",
+                            "centre": 100,
+                            "sd": 0.9,
+                        }
+                    ]
+                }
+            },
+        ),
     ],
 )
 def test_rules(lab, method, expected):

@@ -89,7 +89,7 @@ def test_nights_good_and_bad(tmp_path, monkeypatch):
 
 
 def test_a_failed_method_is_mailed(tmp_path, monkeypatch):
-    monkeypatch.setattr("labmu.evaluation.nightly.evaluate", lambda *_: 1 / 0)
+    monkeypatch.setattr("labmu.evaluation.results.evaluate", lambda *_: 1 / 0)
     with serving() as (box, table):
         night(small_lab(tmp_path, {"lab.toml": table + 'security = "none"'}))
     assert box[0]["Subject"].endswith("1 failure")

@@ -9,7 +9,7 @@ from labmu.evaluation.evidence import Evidence
 from labmu.evaluation.numbered import looked_up, totals
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import Steps, of
-from labmu.metrology.bias import root_mean_square, u_bias, uncertainty_of_mean
+from labmu.metrology.bias import rms_of, root_mean_square, u_bias, uncertainty_of_mean
 from labmu.metrology.combining import scatter
 
 COLUMNS = ["bias_source", "n_bias", "rms_bias", "u_cref", "u_mean", "u_bias", "bias_scatter", "bias_sufficient"]
@@ -80,17 +80,10 @@ def _certified(controls: pl.DataFrame) -> pl.DataFrame:
     runs, alone = pl.col("n_bias"), pl.col("controls") == 1
     u_mean = pl.when(alone & (runs > 1)).then(uncertainty_of_mean(pl.col("s_of_means"), runs))
     freedom = pl.when(runs > pl.col("controls")).then(runs - pl.col("controls")).otherwise(runs)  # one run each: as PT
-    terms = controls.select("step", "u_cref", "s_of_means", n_bias="runs", controls=pl.lit(1))
-    rms = (
-        controls.select("step", "bias")
-        .sort("step", maintain_order=True)
-        .group_by("step")
-        .agg(rms_bias=root_mean_square(pl.col("bias")))
-    )
-    sums = totals(terms, "step")
+    terms = controls.select("step", "u_cref", "s_of_means", squares=pl.col("bias") ** 2, n_bias="runs", controls=1)
     return (
-        sums.hstack(looked_up(rms, sums["step"]))
-        .with_columns(pl.col("u_cref") / pl.col("controls"))
+        totals(terms, "step")
+        .with_columns(pl.col("u_cref") / pl.col("controls"), rms_bias=rms_of(pl.col("squares"), pl.col("controls")))
         .with_columns(u_mean=u_mean, bias_scatter=scatter(pl.coalesce(u_mean, "rms_bias"), freedom))
     )
 

@@ -2,13 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from labmu.evaluation import stored
+from labmu.evaluation import stored, worded
 from labmu.evaluation.evidence import Evidence, restarts_of, with_restart
 from labmu.evaluation.runs import changes
 from labmu.evaluation.series import window_size
@@ -16,20 +15,12 @@ from labmu.evaluation.steps import of
 from labmu.evaluation.stored import ROW
 from labmu.intake.units import Unit, parse_unit
 from labmu.lab.columns import KINDS
-from labmu.store.queries import Database, frame
+from labmu.store.queries import Database
 
 _SETS: dict[str, Any] = {
     **dict.fromkeys(["method_key", "analyte", "unit"], pl.String),
     **dict.fromkeys(["qc_window", "qc_minimum"], pl.Int64),
     **dict.fromkeys(["lod_factor", "loq_factor", "blank_loq", "blank_limit"], pl.Float64),
-}
-_ROWS: dict[str, Any] = {
-    "place": pl.UInt32,
-    "date": pl.Datetime("us"),
-    **dict.fromkeys(["batch", "qualifier"], pl.String),
-    **dict.fromkeys(["value", "censored_at", "loq"], pl.Float64),
-    **dict.fromkeys(ROW, pl.Int64),
-    "excluded": pl.Boolean,
 }
 _PLACES: dict[str, Any] = {
     **dict.fromkeys(["method_key", "analyte", "unit", "reason"], pl.String),
@@ -40,21 +31,21 @@ _PLACES: dict[str, Any] = {
 
 def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """The sets by `set_id`, their rows in order with `restarted`, and the rows that are refused."""
-    until = {"until": evidence.as_of + timedelta(days=1)}
-    units = frame(db, "evaluation/blank_units", until | {"keys": list(evidence.names)})
-    named = stored.canonical_names(units, evidence.settings, list(evidence.names))
-    sets, places = _sort_into_sets(named, evidence)
-    keys = units.select("method_key", "analyte", "unit").with_row_index("place")
-    places = named.join(places, on=["method_key", "analyte", "unit"], nulls_equal=True, maintain_order="left")
-    inputs = {"places": keys, "skips": evidence.skips.filter(kind="blanks").join(keys, on=["method_key", "analyte"])}
-    rows = frame(db, "evaluation/blank_rows", until, **inputs) if keys.height else pl.DataFrame(schema=_ROWS)
-    rows = stored.once(db, KINDS["blanks"], rows, list(evidence.names), evidence.as_of, evidence.settings)
-    rows = rows.with_columns(of(places, "set_id", "place"))
+    kind, keys = KINDS["blanks"], list(evidence.names)
+    rows, texts = worded.load(db, kind, keys, evidence.as_of, evidence.skips)
+    texts = stored.canonical_names(texts, evidence.settings, keys)
+    alike = ["method_key", "analyte", "unit"]
+    used = rows.group_by("wording").agg(n_rows=pl.len(), first=pl.min("date"))
+    units = used.hstack(texts.select(alike)[used["wording"]]).sort("method_key", "analyte", "first", "unit")
+    sets, places = _sort_into_sets(units.select(*alike, "n_rows"), evidence)
+    places = texts.select(alike).join(places, on=alike, how="left", nulls_equal=True, maintain_order="left")
+    rows = stored.once(db, kind, worded.with_texts(rows, texts, ["qualifier"]), keys, evidence.as_of, evidence.settings)
+    rows = rows.with_columns(of(places, "set_id", "wording"))
     unusable = rows.filter(pl.col("set_id").is_null()).select(
-        of(places, "method_key", "place"), *ROW, kind=pl.lit("blanks"), reason=of(places, "reason", "place")
+        of(places, "method_key", "wording"), *ROW, kind=pl.lit("blanks"), reason=of(places, "reason", "wording")
     )
     rows = _in_order(rows.drop_nulls("set_id") if unusable.height else rows).with_columns(
-        pl.col("value", "censored_at", "loq") * of(places, "scale", "place"), day=pl.col("date").dt.date()
+        pl.col("value", "censored_at", "loq") * of(places, "scale", "wording"), day=pl.col("date").dt.date()
     )
     # To a restart, a set is like a subject.
     restarts = restarts_of(evidence.events, sets.rename({"set_id": "subject_id"}))
@@ -62,7 +53,11 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
     def restarted(dated: pl.DataFrame) -> pl.DataFrame:
         return with_restart(dated.rename({"set_id": "subject_id"}), restarts).rename({"subject_id": "set_id"})
 
-    return restarted(sets.with_columns(day=pl.lit(evidence.as_of))).drop("day"), restarted(rows.drop("place")), unusable
+    return (
+        restarted(sets.with_columns(day=pl.lit(evidence.as_of))).drop("day"),
+        restarted(rows.drop("wording")),
+        unusable,
+    )
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from labmu.evaluation import certificates, stored
+from labmu.evaluation import certificates, stored, worded
 from labmu.evaluation.derived.materials import certificate_rows
 from labmu.evaluation.derived.results import with_sums
 from labmu.evaluation.derived.rows import IS_DERIVED, notes
+from labmu.evaluation.numbered import looked_up
 from labmu.evaluation.past import NO_SKIPS, Past
 from labmu.evaluation.series import series_table, subject_table
 from labmu.evaluation.stored import ROW
@@ -180,8 +181,10 @@ def _place(kind: str, rows: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
     on = [name for name in on if own[name].n_unique() > 1]  # the others tell no place from another
     if not on:
         return rows.with_columns(pl.lit(own[name]).first() for name in _PLACED)
-    found = rows.select(on).join(own.select(*on, *_PLACED), on=on, nulls_equal=True, how="left", maintain_order="left")
-    return rows.hstack(found.drop(on))
+    numbered = worded.is_numbered(rows)
+    asked = rows.group_by("wording").agg(pl.first(*on)) if numbered else rows.select(on)
+    found = asked.join(own.select(*on, *_PLACED), on=on, nulls_equal=True, how="left", maintain_order="left").drop(on)
+    return rows.hstack(looked_up(found, rows["wording"]) if numbered else found)
 
 
 def _converted(kind: str, rows: pl.DataFrame) -> pl.DataFrame:
@@ -194,8 +197,8 @@ def _converted(kind: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _controls(qc: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
-    spellings = qc.group_by("control_id", "material").agg(pl.col("subject_id", "material_key").first(), pl.min("date"))
-    controls = spellings.sort("date", "material").unique("control_id", keep="first").drop("date")
+    spellings = worded.counted(qc, ["control_id", "material", "subject_id", "material_key"])
+    controls = spellings.sort("first", "material").unique("control_id", keep="first").drop("first", "rows")
     of_subject = subjects.select("subject_id", "method_key", "analyte", "unit", "qc_window", "replicates")
     return controls.join(of_subject, on="subject_id")
 

@@ -3,6 +3,7 @@
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence
+from labmu.evaluation.numbered import totals
 from labmu.evaluation.runs import Runs, changes, with_sd
 from labmu.evaluation.steps import Steps, of
 from labmu.metrology.combining import percent
@@ -63,13 +64,14 @@ def chart_sums(evidence: Evidence, runs: Runs, centres: pl.DataFrame, counted: p
     charted = runs.runs.select("subject_id", "control_id", "restarted", "date", "mean", "ss_within", n.cast(pl.Float64))
     terms = (
         since_restart(charted, evidence, centres)
-        .with_columns(pl.col("control_id").set_sorted(), d=pl.col("mean") - centre)
+        .with_columns(d=pl.col("mean") - centre)
         .with_columns(dd=d * d, nd=n * d, ndd=n * d * d, pair=d * d.shift() * ~changes("control_id"))
-        .with_columns(runs=pl.lit(1, pl.Int64), n_values=n, sizes_squared=n * n, end=d)
+        .with_columns(runs=pl.lit(1, pl.Int64), n_values=n, sizes_squared=n * n)
     )
-    terms = terms if counted is None else terms.with_columns(pl.col(SUMS) * counted)
-    ends = pl.first("end") + pl.last("end")
-    sums = terms.group_by("control_id").agg(pl.sum(*SUMS), began=pl.first("date"), date=pl.last("date"), ends=ends)
+    ends = terms.select("control_id", "date", "d").filter(changes("control_id") | changes("control_id", ahead=True))
+    ends = ends.group_by("control_id").agg(began=pl.first("date"), date=pl.last("date"), ends=d.first() + d.last())
+    added = totals((terms if counted is None else terms.filter(counted)).select("control_id", *SUMS), "control_id")
+    sums = ends.join(added, on="control_id", how="left").with_columns(pl.col(SUMS).fill_null(0))
     return sums.with_columns(centre)
 
 

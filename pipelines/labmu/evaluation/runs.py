@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
 from labmu.evaluation.evidence import Evidence
 from labmu.evaluation.numbered import id_and_day, looked_up
 from labmu.evaluation.stored import ROW
 from labmu.metrology import precision
+from labmu.metrology.moving import moving_moments
 from labmu.store.queries import Database, frame
 
 NAME_REUSED_AFTER = timedelta(days=7)  # labs number their batches anew each month or year
@@ -86,7 +88,10 @@ def _rolling(db: Database, runs: pl.DataFrame) -> pl.DataFrame:
     place, earlier, count = pl.col("place"), pl.col("earlier"), pl.col("runs")
     in_chart = place - pl.when(changes("chart")).then(place).forward_fill()
     runs = runs.with_row_index("place").with_columns(earlier=pl.min_horizontal(in_chart, pl.col("qc_window") - 1))
-    means = frame(db, "evaluation/run_windows", runs=runs.select(place, earlier, "mean")).sort("place").drop("place")
+    charts = runs.select("qc_window", "place").filter(runs.select(changes("chart")).to_series())
+    lengths = np.diff(charts["place"].to_numpy().astype(np.intp), append=runs.height)
+    moments = moving_moments(runs["mean"].to_numpy(), lengths, charts["qc_window"].to_numpy())
+    means = pl.DataFrame(moments, ["mean", "variance_of_means"], orient="col", nan_to_null=True)
     windows = runs.select("chart", first_run=pl.col("run").gather(place - earlier), runs=earlier + 1).hstack(means)
     of_single_results = {
         "n_values": count.cast(pl.Float64),
@@ -97,7 +102,7 @@ def _rolling(db: Database, runs: pl.DataFrame) -> pl.DataFrame:
     replicated = runs.filter(pl.col("n") > 1)["chart"]
     if replicated.is_empty():
         return windows.with_columns(**of_single_results)
-    # These sums cost three times as much, so only the charts that need them get them.
+    # These sums are dear, so only the charts that need them get them.
     runs = runs.select(place, earlier, "chart", "n", "mean", "ss_within", window_mean=means["mean"])
     sums = frame(db, "evaluation/replicate_windows", runs=runs.filter(pl.col("chart").is_in(replicated.implode())))
     return windows.hstack(looked_up(sums, runs["place"])).with_columns(

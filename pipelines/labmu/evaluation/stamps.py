@@ -11,7 +11,7 @@ from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, query
 
-_ROWS_AT_ONCE = 400_000  # bounds the memory of an evaluation
+_ROWS_AT_ONCE = 750_000  # bounds the memory of an evaluation
 
 
 class Batch(NamedTuple):

@@ -5,6 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from labmu.evaluation import worded
 from labmu.evaluation.past import NO_SKIPS
 from labmu.evaluation.twins import twins
 from labmu.lab.columns import KINDS, Kind
@@ -12,15 +13,12 @@ from labmu.lab.congeners import SUMS, canonical
 from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch, registered
+from labmu.store.wordings import is_worded
 
 ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
 _TEQ_IN_UNIT = r"(?i)[ -]*\(?(?:WHO[ -]?|I-)?TEQ\)?"
 _OF_THE_VIEW = {"file_id": pl.Int64, "ordinal": pl.Int64, "excluded": pl.Boolean}
 _TRACE = ("result_id", "source_file", "source_row", "source_place")
-_UNLESS_SKIPPED = """
-    anti join skips on found.method_key = skips.method_key and found.analyte = skips.analyte
-        and found.date::date between skips.first_day and skips.last_day
-"""
 
 
 def load(
@@ -32,12 +30,13 @@ def load(
     settings: Settings | None = None,
     skips: pl.DataFrame = NO_SKIPS,
 ) -> pl.DataFrame:
-    """`traced` adds each row's id and source, which cost too much for a whole lab. `skips` are days to leave out.
+    """`traced` adds each row's id and source, which cost too much for a whole lab. `skips` are days to leave out,
+    of rows that are not traced.
 
     With `settings`, the congeners of methods with `teq` get their canonical names, and a result spelled in two ways
     comes once. Rows without a method belong to every method, so whoever matches them to one calls `named_for`.
     """
-    rows = _as_stored(db, kind, method_keys, as_of, traced, skips.filter(kind=kind.name))
+    rows = _as_stored(db, kind, method_keys, as_of, traced, skips)
     if settings is None or "method_key" not in rows:
         return rows
     return canonical_names(once(db, kind, rows, method_keys, as_of, settings), settings, method_keys)
@@ -93,14 +92,15 @@ def _as_stored(
     names = [*(name for name in types if name not in ("method", *_TRACE)), *(_TRACE if traced else ())]
     if "method" not in kind.required:
         return fetch(db, f"select {_listed(names)} from {kind.name}")
-    own = f"method_key in ({', '.join('?' for _ in method_keys) or 'null'}) and date < ?"
+    if is_worded(kind) and not traced:
+        rows, texts = worded.load(db, kind, method_keys, as_of, skips)
+        return worded.with_texts(rows, texts, [name for name in names if name in texts]).select(*names, "wording")
+    own = f"{worded.of_methods(method_keys)} and date < ?"
     values = [*method_keys, as_of + timedelta(days=1)]
     empty = _empty_columns(db, kind, own, values) if kind.results else set()
     if "date" in empty:
         return pl.DataFrame(schema={name: types[name] for name in names})
-    source = f"{kind.name} as found {_UNLESS_SKIPPED if skips.height else ''}"
-    with registered(db, skips=skips):
-        rows = fetch(db, f"select {_listed(n for n in names if n not in empty)} from {source} where {own}", values)
+    rows = fetch(db, f"select {_listed(n for n in names if n not in empty)} from {kind.name} where {own}", values)
     return rows.select(pl.lit(None, types[name]).alias(name) if name in empty else name for name in names)
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 
 import polars as pl
 
+from labmu.evaluation import worded
 from labmu.intake.units import Unit, parse_unit
 from labmu.lab.names import key
 from labmu.lab.rules import Rules
@@ -68,7 +69,7 @@ def _alike(kind: str, rows: pl.DataFrame) -> list[Alike]:
     filled = [name for name in alike_columns(rows) if rows[name].count()]
     if not filled:
         return []
-    counted = rows.group_by(filled).agg(rows=pl.len(), first=pl.col("date").min())
+    counted = worded.counted(rows, filled)
     return [
         Alike(kind, *(row.get(name) for name in [*ALIKE, "rows", "first"]))  # type: ignore[arg-type]
         for row in counted.iter_rows(named=True)

@@ -19,8 +19,13 @@ def screened_out(u_cref: pl.Expr, bias: pl.Expr, sigma_pt: pl.Expr) -> pl.Expr:
 
 
 def root_mean_square(bias: pl.Expr) -> pl.Expr:
-    """An aggregate (EURL eq. 14, 17, 21)."""
-    return (bias**2).mean().sqrt()
+    """An aggregate."""
+    return rms_of((bias**2).sum(), pl.when(bias.count() > 0).then(bias.count()))
+
+
+def rms_of(squares: pl.Expr, count: pl.Expr) -> pl.Expr:
+    """From the sum of the squared biases (EURL eq. 14, 17, 21)."""
+    return (squares / count).sqrt()
 
 
 def uncertainty_of_mean(sd: pl.Expr, count: pl.Expr) -> pl.Expr:

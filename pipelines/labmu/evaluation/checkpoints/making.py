@@ -13,7 +13,7 @@ from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.catalogue import OF_CHARTS
 from labmu.evaluation.judgement import judged
 from labmu.evaluation.long_term import SUMS, chart_sums
-from labmu.evaluation.numbered import id_and_day
+from labmu.evaluation.numbered import id_and_day, spread
 from labmu.evaluation.past import OF_DAY_BEFORE
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
@@ -104,9 +104,11 @@ def _controls(evaluation: Evaluation, charts: pl.DataFrame, subjects: pl.DataFra
     alarms = evaluation.alarms.group_by(of(evaluation.chart, "chart", "detected")).agg(since=pl.max("detected") + 1)
     origin = window_origin(pl.coalesce("since", "first"), pl.col("from"))
     watched = last.join(alarms, on="chart", how="left").filter(thinned).with_columns(origin=origin)
-    means = evaluation.chart["mean"]
-    listed = [means[first:end] for first, end in watched.select("origin", "from").rows()]
-    watched = watched.select("control_id", "open", watched=pl.Series(listed, dtype=pl.List(pl.Float64)))
+    members = spread(watched.select(pl.col("control_id").set_sorted(), first="origin", end="from"))
+    listed = members.with_columns(of(evaluation.chart, "mean", "n")).group_by("control_id").agg(watched="mean")
+    watched = watched.join(listed, on="control_id", how="left").select(
+        "control_id", "open", pl.col("watched").fill_null([])
+    )
     return (
         evaluation.evidence.controls.filter(thinned)
         .select("subject_id", "control_id")

@@ -1,6 +1,5 @@
 """Each analyte's seam: the day before which its flags on runs are final, and no longer current."""
 
-
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation

@@ -6,19 +6,28 @@ from datetime import date, timedelta
 import polars as pl
 
 from labmu import __version__
+from labmu.evaluation import worded
 from labmu.evaluation.checkpoints.seams import failed_backtests, pins, with_first_from
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED, Evidence
+from labmu.evaluation.numbered import spread
 from labmu.evaluation.past import Past
 from labmu.evaluation.runs import changes
 from labmu.evaluation.stamps import digest
 from labmu.evaluation.steps import of
-from labmu.lab.columns import KINDS
+from labmu.lab.columns import KINDS, Kind
+from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
 from labmu.metrology.change_points import alarms
 from labmu.store.queries import Database, fetch, registered
+from labmu.store.wordings import is_worded
 
 LIFE = timedelta(days=180)  # then the results since are worth skipping too
+_SUMMED = """
+    select method_key, list(total order by file_id)
+    from (select method_key, file_id, sum(said) as total from ({rows}) group by all)
+    group by all
+"""
 
 
 def suited(db: Database, settings: Settings, method_keys: Collection[str]) -> list[str]:
@@ -40,25 +49,27 @@ def row_stamps(db: Database, settings: Settings, headers: pl.DataFrame, as_of: d
     """
     keys = headers["method_key"].to_list()
     found: dict[str, list[object]] = {key: [__version__, settings.method(key)] for key in keys}
-    for kind in (*MEASURED, "blanks", "events") if keys else ():
-        last = pl.lit(as_of) if kind == "events" else pl.col("newest")
+    for kind in (KINDS[name] for name in (*MEASURED, "blanks", "events") if keys):
+        last = pl.lit(as_of) if kind.name == "events" else pl.col("newest")
         with registered(db, bounds=headers.select("method_key", bound=last + timedelta(days=1))):
-            for key, sums in db.execute(_summed(kind, len(keys)), keys).fetchall():
-                found[key].append((kind, sums))
+            for rows in _hashed(db, kind, keys):
+                for key, sums in db.execute(_SUMMED.format(rows=rows), keys).fetchall():
+                    found[key].append((kind.name, sums))
     return {key: digest(*parts) for key, parts in found.items()}
 
 
-def _summed(kind: str, methods: int) -> str:
-    censoring = ("qualifier", "censored_at") if KINDS[kind].results else ()
-    said = ", ".join(f'"{name}"' for name in (*KINDS[kind].names, *censoring, "excluded", "ordinal"))
-    return f"""
-        select method_key, list(total order by file_id) from (
-            select method_key, file_id, sum(hash({said})) as total
-            from {kind} inner join bounds using (method_key)
-            where method_key in ({", ".join("?" * methods)}) and date < bound
-            group by all
-        ) group by all
-    """
+def _hashed(db: Database, kind: Kind, keys: list[str]) -> list[str]:
+    """Queries that give each row before its method's `bound` a hash, `said`, and again each that is excluded."""
+    own = f"inner join bounds using (method_key) where {worded.of_methods(keys)} and date < bound"
+    excluded = f"select method_key, file_id, hash(ordinal, true) as said from {kind.name} {own} and excluded"
+    if not is_worded(kind):
+        said = ", ".join(f'"{name}"' for name in row_schema(kind) if not name.startswith("source_"))
+        return [f"select method_key, file_id, hash(ordinal, {said}) as said from {kind.name} {own}", excluded]
+    said = ", ".join(worded.own_columns(kind, worded.wordings(db, kind, [])))
+    bounded = f"wordings_{kind.name} as each inner join bounds using (method_key)"
+    rows = f"rows_{kind.name} inner join (select wording, hash(each) as texts, bound from {bounded}) using (wording)"
+    kept = f"{worded.of_methods(keys)} and date < bound and live"
+    return [f"select method_key, file_id, hash(ordinal, texts, {said}) as said from {rows} where {kept}", excluded]
 
 
 def layout_stamps(evidence: Evidence) -> dict[str, str]:
@@ -97,10 +108,11 @@ def _changed(evaluation: Evaluation, past: Past) -> pl.DataFrame:
     last = chart.filter(changes("control_id", ahead=True)).select("chart", "control_id", end=pl.col("index") + 1)
     charts = past.controls.drop_nulls("watched").join(last, on="control_id", maintain_order="left")
     charts = with_first_from(charts, chart, of(past.subjects, "seam", "subject_id"), "from")
-    since = pl.int_ranges("from", "end").list.eval(pl.lit(chart["mean"]).gather(pl.element()))
-    charts = charts.with_columns(values=pl.concat_list("watched", since), seen=pl.col("watched").list.len())
-    lengths = charts["values"].list.len()
+    watched, seen = charts["watched"].explode(empty_as_null=False), charts["watched"].list.len().cast(pl.Int64)
+    earlier = charts.select(first=seen.cum_sum() - seen, end=seen.cum_sum()) + chart.height
+    spans = pl.concat(each.with_row_index("place") for each in (earlier, charts.select(first="from", end="end")))
+    values = pl.concat([chart["mean"], watched]).gather(spread(spans.sort("place", maintain_order=True))["n"])
+    lengths = seen + charts["end"] - charts["from"]
     ends, limits = lengths.cum_sum(), charts.select(evaluation.setting("change_limit")).to_series()
-    values = charts["values"].filter(lengths > 0).explode().drop_nulls().to_numpy()
-    found = alarms(values, ends - lengths, ends, limits, charts["seen"])
+    found = alarms(values.to_numpy(), ends - lengths, ends, limits, seen)
     return charts[ends.search_sorted(found["detected"], "right")]

@@ -1,0 +1,155 @@
+"""A night that resumes from a checkpoint stores what evaluating every result would."""
+
+from datetime import date, timedelta
+from random import Random
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from evaluation.long_labs import FIRST_DAY, long_method
+from evaluation.random_labs import write_methods
+from labmu.evaluation import deciding
+from labmu.evaluation.checkpoints import making
+from labmu.evaluation.evaluate import evaluate
+from labmu.evaluation.outputs import STORED
+from labmu.store import database
+from labmu.store.queries import fetch
+from labs import evaluated, write_lab, write_rows
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _short_methods_get_checkpoints():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(making, "FEWEST_SKIPPED", 1)
+        yield
+
+
+def assert_as_if_whole(done):
+    """Of the flags that are history, only the ids of major factors are ever read."""
+    keys = sorted(done.refreshed.evaluated)
+    assert not done.refreshed.failures
+    with database.connect(done.lab) as db:
+        whole = evaluate(db, done.settings, keys, done.as_of)
+        for name, table in STORED.items():
+            wanted = table(whole)
+            stored = fetch(db, f"from {name} order by rowid").filter(pl.col("method_key").is_in(keys))
+            both = [each.select(wanted.columns).cast(wanted.schema) for each in (stored, wanted)]
+            if name == "flags":
+                got, expected = (set(each.filter(kind="major_factor")["flag_id"]) for each in both)
+                assert got == expected
+            both = [each.filter("current") if "current" in each else each for each in both]
+            assert_frame_equal(*(each.sort("method_key", maintain_order=True) for each in both), rel_tol=1e-8)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+def test_on_random_long_labs(tmp_path, seed):
+    lab = write_methods(tmp_path, [long_method(30 * seed + number) for number in range(30)])
+    day, resumed = FIRST_DAY + timedelta(Random(seed).randint(500, 800)), 0
+    evaluated(lab, day)
+    for days in (2, 15, 45):
+        done = evaluated(lab, day := day + timedelta(days))
+        assert_as_if_whole(done)
+        resumed += len(done.refreshed.resumed)
+    assert resumed > 20
+
+
+TODAY = date(2025, 6, 1)
+CERTIFICATE = {"material": "CRM", "analyte": "X", "unit": "mg/L", "reference_value": 10, "expanded_uncertainty": 0.2}
+PATTERN = (0.1, -0.3, 0.4, -0.1, 0.2, -0.4, 0.3, -0.2, 0.0)
+
+
+def run(days_ago, **cells):
+    """Such runs raise no flag."""
+    row = {"date": TODAY - timedelta(days_ago), "method": "M", "analyte": "X", "material": "CRM", "unit": "mg/L"}
+    return row | {"value": round(10 + PATTERN[days_ago % 9] + days_ago % 7 / 100, 2), "batch": f"B{days_ago}"} | cells
+
+
+class Quiet:
+    """A method of 400 daily runs, with an outlier 300 days ago, and a retired control. Its checkpoint is made."""
+
+    def __init__(self, root):
+        self.rows = [run(n, value=13) if n == 300 else run(n) for n in range(400, 0, -1)]
+        retired = [run(n, material="Old") for n in range(900, 800, -1)]
+        self.lab = write_lab(root, qc=retired, materials=[CERTIFICATE])
+        self.save()
+        self.first = evaluated(self.lab, TODAY - timedelta(1))
+
+    def save(self):
+        write_rows(self.lab.inbox / "qc" / "chart.csv", self.rows)
+
+    def add(self, kind, *rows):
+        write_rows(self.lab.inbox / kind / "more.csv", rows)
+
+    def append(self):
+        self.rows.append(run(0))
+        self.save()
+
+    def correct(self):
+        self.rows[200]["value"] = 10.5
+        self.save()
+
+    def exclude(self):
+        deciding.exclusion(self.lab, self.first.table("qc")[300]["result_id"], "QA", "a test")
+
+    def set(self):
+        (self.lab.root / "lab.toml").write_text("defaults.qc_window = 150")
+
+    def certify(self):
+        write_rows(self.lab.inbox / "materials" / "materials.csv", [CERTIFICATE | {"reference_value": 10.9}])
+
+    def spoil(self):
+        with database.connect(self.lab) as db:
+            db.execute("update checkpoint_steps set status = 'unknown'; update checkpoint_tallies set n = []")
+        self.append()
+
+
+ROUND = {"method": "M", "analyte": "X", "unit": "mg/L", "value": 5.2, "assigned_value": 5}
+RESUMED = {
+    "a new file": lambda lab: lab.add("qc", run(0)),
+    "the long file saved again": Quiet.append,
+    "a new outlier": lambda lab: lab.add("qc", run(0, value=14)),
+    "a new round": lambda lab: lab.add("pt", ROUND | {"date": TODAY}),
+    "a new operator": lambda lab: lab.add("qc", run(0, operator="OP1"), run(-15, operator="OP2")),
+}
+WHOLE = {
+    "a correction": Quiet.correct,
+    "an exclusion": Quiet.exclude,
+    "a setting": Quiet.set,
+    "a certificate": Quiet.certify,
+    "a damaged checkpoint": Quiet.spoil,
+    "a late result": lambda lab: lab.add("qc", run(150, batch="late", value=10.7)),
+    "a late round": lambda lab: lab.add("pt", ROUND | {"date": TODAY - timedelta(150)}),
+    "an event": lambda lab: lab.add("events", {"date": TODAY - timedelta(150), "method": "M", "factor": "instrument"}),
+    "a new control": lambda lab: lab.add("qc", run(0, material="New")),
+    "a retired control that returns": lambda lab: lab.add("qc", run(0, material="Old")),
+    "an odd unit": lambda lab: lab.add("qc", run(0, unit="mg/kg")),
+    "a change of mean": lambda lab: lab.add("qc", *(run(-n, value=10.7 + n % 3 / 10) for n in range(15))),
+}
+
+
+@pytest.mark.parametrize("change", RESUMED | WHOLE)
+def test_only_what_reaches_back_has_a_method_evaluated_whole(tmp_path, change):
+    quiet = Quiet(tmp_path)
+    (RESUMED | WHOLE)[change](quiet)
+    done = evaluated(quiet.lab, TODAY + timedelta(15))
+    assert (done.refreshed.evaluated, done.refreshed.resumed) == (["m"], ["m"] * (change in RESUMED))
+    assert_as_if_whole(done)
+
+
+def test_the_export_has_the_flags_that_are_history(tmp_path):
+    quiet = Quiet(tmp_path)
+    quiet.append()
+    done = evaluated(quiet.lab, TODAY)
+    assert done.refreshed.resumed
+    for name in ("flags", "findings"):
+        [outlier] = [row for row in done.table(name) if row["rule"] == "beyond-3s"]
+        assert (outlier["date"], outlier["current"]) == (TODAY - timedelta(300), False)
+
+
+def test_a_checkpoint_is_not_used_before_its_day_nor_after_half_a_year(tmp_path):
+    quiet = Quiet(tmp_path)
+    quiet.append()
+    for day in (TODAY + timedelta(200), TODAY - timedelta(100)):
+        done = evaluated(quiet.lab, day)
+        assert (done.refreshed.evaluated, done.refreshed.resumed) == (["m"], [])

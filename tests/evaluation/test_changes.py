@@ -33,7 +33,9 @@ def message(lab, method):
 def test_a_shift_is_flagged_once_with_its_figures_and_event(lab, method):
     assert found(lab, method) == [("mean-changed", START)]
     assert f"Before: mean 100 mg/L, s {stdev(QUIET):.2} (60 runs); after: mean 10" in message(lab, method)
-    assert message(lab, method).endswith(f"{START},{method},Pb,other")
+    assert message(lab, method).endswith(
+        f"“{START},{method},other,Pb” (date, method, factor, analyte) would declare it."
+    )
 
 
 @CASE(qc=qc(*QUIET, *(100 + 4 * (value - 100) for value in QUIET)))
@@ -65,12 +67,12 @@ def test_two_controls_show_one_change(lab, method):
 @CASE(qc=qc(*QUIET, standard_lot="L1") + qc(*HIGH, start=START, standard_lot="L2"))
 def test_a_new_lot_is_named(lab, method):
     assert f"The standard lot became L2 on {START}" in message(lab, method)
-    assert message(lab, method).endswith(",Pb,standard")
+    assert ",standard,Pb”" in message(lab, method)
 
 
 @CASE(qc=[row | {"operator": f"OP{n % 3}"} for n, row in enumerate(qc(*QUIET, *HIGH))])
 def test_operators_taking_turns_are_not_blamed(lab, method):
-    assert message(lab, method).endswith(",Pb,other")
+    assert ",other,Pb”" in message(lab, method)
 
 
 @CASE(qc=qc(*QUIET, *HIGH), events=event("2024-02-27", "other", analyte="Pb"))

@@ -47,7 +47,7 @@ def test_a_lost_archive_is_told(tmp_path):
 def test_the_event_that_a_finding_spells_out_is_suggested(new_lot, rule):
     flag = next(each for each in new_lot if each["rule"] == rule)
     suggested = suggested_event(flag)
-    assert (suggested["date"], suggested["factor"]) == ("2025-02-10", "standard")
+    assert (suggested["date"], suggested["factor"]) == (date(2025, 2, 10), "standard")
     assert suggested["analyte"] in ("", "2,3-TCDD")
 
 

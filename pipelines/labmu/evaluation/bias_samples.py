@@ -60,7 +60,7 @@ def _pt(evidence: Evidence) -> pl.DataFrame:
 def _spikes(evidence: Evidence) -> pl.DataFrame:
     added, native = pl.col("added"), pl.col("native_value").fill_null(0.0)
     stated = pl.coalesce("added_standard_uncertainty_pct", u_fort_pct(evidence))
-    bias_pct = pl.coalesce(percent(pl.col("value") - native - added, added), pl.col("recovery_pct") - 100)  # eq. 11
+    bias_pct = formulas.spike_bias_pct(pl.col("value"), native, added, pl.col("recovery_pct"))
     rows = with_series(evidence.usable("spikes"), evidence.series, native + added).with_columns(
         label=pl.col("sample"),
         value=pl.col("value") - native,

@@ -89,7 +89,7 @@ def _rolling(db: Database, runs: pl.DataFrame) -> pl.DataFrame:
     in_chart = place - pl.when(changes("chart")).then(place).forward_fill()
     runs = runs.with_row_index("place").with_columns(earlier=pl.min_horizontal(in_chart, pl.col("qc_window") - 1))
     charts = runs.select("qc_window", "place").filter(runs.select(changes("chart")).to_series())
-    lengths = np.diff(charts["place"].to_numpy().astype(np.intp), append=runs.height)
+    lengths = np.diff(charts["place"].to_numpy(), append=runs.height).astype(np.intp)
     moments = moving_moments(runs["mean"].to_numpy(), lengths, charts["qc_window"].to_numpy())
     means = pl.DataFrame(moments, ["mean", "variance_of_means"], orient="col", nan_to_null=True)
     windows = runs.select("chart", first_run=pl.col("run").gather(place - earlier), runs=earlier + 1).hstack(means)

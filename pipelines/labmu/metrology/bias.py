@@ -2,10 +2,15 @@
 
 import polars as pl
 
-from labmu.metrology.combining import quadrature
+from labmu.metrology.combining import percent, quadrature
 
 _ROBUST = 1.25  # a median or robust mean scatters more than a mean (Nordtest 6.2)
 _SCREEN = 0.3 * (1 + 1e-9)  # exactly 30 % passes, whatever the floats make of it
+
+
+def spike_bias_pct(found: pl.Expr, native: pl.Expr, added: pl.Expr, recovery_pct: pl.Expr) -> pl.Expr:
+    """EURL eq. 11; where the amounts are not given, from the recovery."""
+    return pl.coalesce(percent(found - native - added, added), recovery_pct - 100)
 
 
 def consensus_uncertainty(reproducibility_sd: pl.Expr, labs: pl.Expr, robust: pl.Expr) -> pl.Expr:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from labmu.metrology.combining import effective_degrees_of_freedom, quadrature
+from labmu.metrology.two_samples import two_sided
 
 NOMINAL_COVERAGE = 0.95
 _TAIL = 0.05  # on each side of U's 90 % interval
@@ -79,9 +80,7 @@ def chance_of_so_few(share: pl.Series, trials: pl.Series) -> pl.Series:
 
 def chance_of_bias(t: pl.Series, freedom: pl.Series) -> pl.Series:
     """Two-sided Student's t test of a bias over its standard uncertainty (QUAM example A4)."""
-    from scipy.special import stdtr
-
-    return pl.Series(2 * stdtr(freedom.fill_null(math.inf).to_numpy(), -t.abs().to_numpy())).fill_nan(None)
+    return pl.Series(two_sided(t.to_numpy(), freedom.fill_null(math.inf).to_numpy())).fill_nan(None)
 
 
 def chance_of_largest(ratio: pl.Series, own: pl.Series, others: pl.Series, groups: pl.Series) -> pl.Series:

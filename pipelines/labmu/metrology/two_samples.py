@@ -8,9 +8,17 @@ import polars as pl
 from labmu.metrology.outliers import Floats
 
 
+def two_sided(t: Floats, freedom: Floats) -> Floats:
+    """The chance of a Student's t as far from 0."""
+    from scipy.special import stdtr
+
+    chance: Floats = 2 * stdtr(freedom, -np.abs(t))
+    return chance
+
+
 def welch_and_f(new: tuple[Any, Any, Any], old: tuple[Any, Any, Any]) -> dict[str, Floats]:
     """F and Welch's t of two sets of (count, mean, s), with two-sided p. The old s must be above 0."""
-    from scipy.special import fdtr, stdtr
+    from scipy.special import fdtr
 
     (n_new, mean_new, sd_new), (n_old, mean_old, sd_old) = new, old
     f = (sd_new / sd_old) ** 2
@@ -18,7 +26,7 @@ def welch_and_f(new: tuple[Any, Any, Any], old: tuple[Any, Any, Any]) -> dict[st
     of_new, of_old = sd_new**2 / n_new, sd_old**2 / n_old
     t = (mean_new - mean_old) / np.sqrt(of_new + of_old)
     freedom = (of_new + of_old) ** 2 / (of_new**2 / (n_new - 1) + of_old**2 / (n_old - 1))
-    return {"f": f, "p_f": 2 * np.minimum(lower, 1 - lower), "t": t, "p_t": 2 * stdtr(freedom, -np.abs(t))}
+    return {"f": f, "p_f": 2 * np.minimum(lower, 1 - lower), "t": t, "p_t": two_sided(t, freedom)}
 
 
 def compared(rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,12 +1,12 @@
 """Flags, and the findings that they make together."""
 
-from datetime import date
+import datetime
 
 from labmu.evaluation.figures.base import Figure, Result, Severity
 
 
 class _Raised(Figure):
-    date: date
+    date: datetime.date
     method: str | None
     analyte: str | None = None
     material: str | None = None
@@ -21,6 +21,9 @@ class _Raised(Figure):
     current: bool = True  # it concerns the evidence behind the present U, rather than history
     effect_pct: float | None = None  # by how many percent of itself U would change without the finding's results
     finding_id: str = ""
+    event_date: datetime.date | None = None  # of the event that would declare what was found
+    event_factor: str | None = None
+    event_analyte: str | None = None  # None: all of the method
 
 
 class Flag(_Raised):

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
+from labmu.evaluation.flags.declaring import event_row, with_event
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number, raised
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
@@ -14,7 +15,7 @@ _FACTORS = {"instrument": "instrument", "standard_lot": "standard", "operator": 
 _NEW_AFTER = 20  # runs without an instrument, lot or operator, after which it counts as new
 _ADVICE = (
     "Look in the logbook for what changed around this day. Put a fault right; declare a lasting change by adding the "
-    "row to a file in inbox/events (columns date, method, analyte, factor), and re-evaluate U."
+    "row to a file in inbox/events, and re-evaluate U."
 )
 
 MEAN = Rule("change", "mean-changed", "Undeclared change of mean", "ours, for EURL 9.4", _ADVICE)
@@ -29,9 +30,11 @@ def undeclared_changes(evaluation: Evaluation) -> pl.DataFrame:
     found = once_each(evaluation.alarms, firsts.to_numpy().astype(np.intp))
     found = _unexplained(evaluation, _first_seen(_placed(evaluation, found)))
     found = found.join(_causes(evaluation, found), on="start", how="left")
+    factor = pl.col("column").replace(_FACTORS).fill_null("other")
+    found = with_event(found, pl.coalesce("cause_day", "day"), factor, pl.col("analyte"))
     active = evaluation.steps.present.filter(~pl.col("retired"))["control_id"].implode()
     found = found.with_columns(
-        message=pl.format("{} {}", _what_changed(), _declaration(evaluation)),
+        message=pl.format("{} {}{}", _what_changed(), _likely_cause(), event_row(evaluation)),
         current=of(evaluation.chart, "in_window", "detected") & pl.col("control_id").is_in(active),
     )
     return pl.concat(
@@ -109,22 +112,9 @@ def _what_changed() -> pl.Expr:
     )
 
 
-def _declaration(evaluation: Evaluation) -> pl.Expr:
-    """The likely cause, and the row of an events file that would declare it."""
-
-    def cell(text: pl.Expr) -> pl.Expr:
-        quoted = pl.format('"{}"', text.str.replace_all('"', '""'))
-        return pl.when(text.str.contains('[,"]')).then(quoted).otherwise(text)
-
-    column = pl.col("column")
-    return pl.format(
-        "{}Event that would declare it: {},{},{},{}",
-        pl.format("The {} became {} on {}. ", column.str.replace("_", " "), "cause", "cause_day").fill_null(""),
-        pl.coalesce("cause_day", "day"),
-        cell(pl.col("method_key").replace(evaluation.evidence.names)),
-        cell(pl.col("analyte")),
-        column.replace(_FACTORS).fill_null("other"),
-    )
+def _likely_cause() -> pl.Expr:
+    factor = pl.col("column").str.replace("_", " ")
+    return pl.format("The {} became {} on {}. ", factor, "cause", "cause_day").fill_null("")
 
 
 FINDERS = (undeclared_changes,)

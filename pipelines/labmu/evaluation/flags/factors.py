@@ -7,6 +7,7 @@ import polars as pl
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED
 from labmu.evaluation.flags.before_after import with_figures
+from labmu.evaluation.flags.declaring import event_row, with_event
 from labmu.evaluation.flags.newcomers import newcomers, telling_days
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
@@ -83,18 +84,11 @@ def _dated_as_one(new: pl.DataFrame) -> pl.DataFrame:
     return new.with_columns(day=pl.when(pl.col("previous") < began).then(began).otherwise("day"))
 
 
-def _event_row(evaluation: Evaluation, factor: str) -> pl.Expr:
-    def cell(text: pl.Expr) -> pl.Expr:
-        return pl.when(text.str.contains('[",]')).then('"' + text.str.replace_all('"', '""') + '"').otherwise(text)
-
+def _unless_most(evaluation: Evaluation) -> pl.Expr:
+    """The analyte, or null if the name is new to most of its method's on that day."""
     analytes = dict(evaluation.evidence.subjects.group_by("method_key").agg(pl.n_unique("analyte")).rows())
     most = 2 * pl.len().over("method_key", "name_key", "day") > pl.col("method_key").replace_strict(analytes)
-    start = pl.format(f"{{}},{{}},{factor}", "day", cell(pl.col("method_key").replace(evaluation.evidence.names)))
-    return (
-        pl.when(most)
-        .then(pl.format("(date,method,factor): {}", start))
-        .otherwise(pl.format("(date,method,factor,analyte): {},{}", start, cell(pl.col("analyte"))))
-    )
+    return pl.when(~most).then("analyte")
 
 
 def _undeclared(evaluation: Evaluation, column: str, factor: str, rule: Rule) -> pl.DataFrame:
@@ -102,10 +96,9 @@ def _undeclared(evaluation: Evaluation, column: str, factor: str, rule: Rule) ->
     if new.is_empty() or (new := _unexplained(evaluation, new, factor)).is_empty():
         return NO_FLAGS
     found = with_figures(evaluation, _dated_as_one(new), column)
-    message = pl.format(
-        f"New {column.replace('_', ' ')} {{}}, which no event declares. {{}} The event's row would be {{}}",
-        *("name", "figures", _event_row(evaluation, factor)),
-    )
+    found = with_event(found, pl.col("day"), pl.lit(factor), _unless_most(evaluation))
+    said = f"New {column.replace('_', ' ')} {{}}, which no event declares. {{}} {{}}"
+    message = pl.format(said, "name", "figures", event_row(evaluation))
     # A new instrument should have restarted the windows, so U is in doubt even if the controls agree.
     urgent = pl.col("differs") | (factor == "instrument")
     severity = pl.when(urgent).then(pl.lit("action")).otherwise(pl.lit("warning"))
@@ -125,6 +118,7 @@ def _minor(evaluation: Evaluation, column: str, factor: str, rule: Rule) -> pl.D
     if new.is_empty():
         return NO_FLAGS
     new = _unexplained(evaluation, new.with_columns(analyte=pl.lit(None, pl.String)), factor).drop("subject_id")
+    new = with_event(new, pl.col("day"), pl.lit(factor))
     message = pl.format(f"First results with the {column} {{}}.", "name")
     return raised(new, rule, "info", message, about=pl.col("name_key"), current=evaluation.is_recent())
 
@@ -160,6 +154,7 @@ def old_standards(evaluation: Evaluation) -> pl.DataFrame:
         pl.first("standard_lot", "limit"), pl.max("day"), began=pl.min("day")
     )
     found = found.with_columns(current=evaluation.is_recent(), last="day", day="began")
+    found = with_event(found, pl.col("day"), pl.lit("standard"))
     message = pl.format(
         "The standard{}, in use since {}, was still used on {}: {} days, against a set age of {}.",
         (" lot " + pl.col("standard_lot")).fill_null(""),

@@ -51,7 +51,7 @@ def findings(flags: pl.DataFrame) -> pl.DataFrame:
     )
     counted = gravest_first.group_by("finding_id").agg(
         pl.first("method_key", "method", "date", "kind", "rule", "severity", "title", "source", "advice", "message"),
-        pl.first("current", "analyte", "material", "batch", "newest"),
+        pl.first("current", "analyte", "material", "batch", "newest", "event_date", "event_factor", "event_analyte"),
         effect_pct=pl.col("effect_pct").drop_nulls().first(),
         n_flags=pl.len(),
         names=pl.col("analyte").drop_nulls().unique(),

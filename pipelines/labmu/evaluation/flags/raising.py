@@ -11,7 +11,8 @@ from labmu.evaluation.figures import Severity
 FlagKind = Literal["outlier", "trend", "major_factor", "minor_factor", "change", "blank", "pt", "estimate", "data"]
 SEVERITIES: tuple[Severity, ...] = ("action", "warning", "info")
 _OPTIONAL = {
-    **dict.fromkeys(["analyte", "material", "batch", "of_kind"], pl.String),
+    **dict.fromkeys(["analyte", "material", "batch", "of_kind", "event_factor", "event_analyte"], pl.String),
+    "event_date": pl.Date,
     **dict.fromkeys(["subject_id", "series_id"], pl.Int32),
     **dict.fromkeys(["file_id", "ordinal"], pl.Int64),
     "run": pl.UInt32,
@@ -50,7 +51,8 @@ def raised(
     """A flag for each of `rows`, which have `method_key` and `day`. The message gives the numbers.
 
     These columns are taken too, where `rows` has them: `analyte`, `material`, `batch`, `subject_id`, `series_id`; and
-    what is flagged, which is a control's `run`, or a stored row by `of_kind`, `file_id` and `ordinal`.
+    what is flagged, which is a control's `run`, or a stored row by `of_kind`, `file_id` and `ordinal`; and those
+    of `declaring.with_event`.
     `about` tells apart flags of one rule, analyte, material and day. It must not change from night to night.
     """
     if rows.is_empty():

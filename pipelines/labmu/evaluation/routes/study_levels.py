@@ -15,9 +15,9 @@ _SQUARES = _FREEDOM * pl.col("s_pct") ** 2
 
 
 def recoveries(spikes: pl.DataFrame, rules: Rules) -> pl.DataFrame:
-    """Adds `expected`, `found`, `bias_pct` (EURL eq. 11) and `u_fort`, in percent and null where nothing states it."""
+    """Adds `expected`, `found`, `bias_pct` and `u_fort`, in percent and null where nothing states it."""
     added, native = pl.col("added"), pl.col("native_value").fill_null(0.0)
-    bias_pct = pl.coalesce(percent(pl.col("value") - native - added, added), pl.col("recovery_pct") - 100)
+    bias_pct = bias.spike_bias_pct(pl.col("value"), native, added, pl.col("recovery_pct"))
     of_settings = spike_uncertainty(rules.fortification).u_fort if rules.fortification else None
     return spikes.with_columns(
         expected=native + added,

@@ -1,7 +1,5 @@
 """A finding: its chart, numbers and source rows, what can be decided on it, and the way to the next."""
 
-import csv
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -17,8 +15,6 @@ from labmu.review.pages.visit import Visit, url
 
 _CHARTS, _ROWS_QUOTED = 3, 60
 _LARGEST_QUOTED = 100_000  # rows; a longer file is opened only on request
-_EVENT_ROW = re.compile(r"(?:declare it|row would be \(([a-z,]+)\)): (\d{4}-\d\d-\d\d,.*)$")
-_FACTORS = {"standard-too-old": "standard", "new-operator": "staff", "new-matrix": "matrix"}
 
 
 def show(visit: Visit) -> Response:
@@ -42,13 +38,9 @@ def show(visit: Visit) -> Response:
 
 
 def suggested_event(finding: dict[str, Any]) -> dict[str, Any] | None:
-    """The event whose row the message ends with, or else the one that its rule points to."""
-    if row := _EVENT_ROW.search(finding["message"]):
-        columns = (row[1] or "date,method,analyte,factor").split(",")
-        cells = dict(zip(columns, next(csv.reader([row[2]])), strict=False))
-        return {name: cells.get(name, "") for name in ("date", "analyte", "factor")}
-    factor = _FACTORS.get(finding["rule"])
-    return {"date": finding["date"], "analyte": "", "factor": factor} if factor else None
+    if not finding.get("event_factor"):
+        return None
+    return {"date": finding["event_date"], "factor": finding["event_factor"], "analyte": finding["event_analyte"] or ""}
 
 
 def _evidence(visit: Visit, finding: dict[str, Any]) -> dict[str, Any]:

@@ -39,6 +39,7 @@ def test_random_nights(bench, qc, seed, few, memory, tmp_path, monkeypatch):
         replay.catch_up(other, bench.lab, Settings.load(bench.lab))
         assert contents(other) == contents(bench.db)
     monkeypatch.setattr(parcels, "_MOST_FILES", 1)
+    monkeypatch.setattr(packing, "FEW", 1000)
     monkeypatch.setattr(meeting, "files_that_meet", lambda *given: set(given[-1]))
     monkeypatch.setattr(growth, "extended", lambda *given: False)
     with connect_file(tmp_path / "singly.duckdb") as other:

@@ -7,6 +7,7 @@ from itertools import groupby
 import polars as pl
 
 from labmu.intake.ahead import ahead, read_in_thread
+from labmu.intake.packing import Packed
 from labmu.intake.parcels import Entered, Parcel, Storable, latest_day, made_ready, parcels, storable
 from labmu.intake.reading import reading_stamps
 from labmu.lab.columns import KINDS, Kind
@@ -104,7 +105,9 @@ def _read(lab: Lab, settings: Settings, entry: Entry, version: Version) -> Enter
     if version.kind not in KINDS:
         raise LabError(f"{version.path} was stored by a newer release of labmu. Update labmu.")
     content = record.archived(lab, version.sha256, version.path)
-    return Entered(entry, version, read_in_thread(content, version.path, KINDS[version.kind], settings))
+    reading = read_in_thread(content, version.path, KINDS[version.kind], settings)
+    coded = {name: Packed.of(rows).rows() for name, rows in reading.tables.items()}  # quicker to store
+    return Entered(entry, version, replace(reading, tables=coded))
 
 
 def _describe(db: Database, files: Sequence[Entered], settings: Settings) -> None:

@@ -36,7 +36,8 @@ def test_numbered_joins_and_sums_equal_the_general_ones(height):
         orient="row",
     )
     sums, asked = rows.group_by("n").sum(), pl.Series("n", [None, 70, *range(60), 3], pl.UInt32)
-    assert_frame_equal(totals(rows, "n"), sums.sort("n"))
+    for ordered in (rows, rows.sort("n")):
+        assert_frame_equal(totals(ordered, "n"), sums.sort("n"))
     assert_frame_equal(
         looked_up(sums, asked), asked.to_frame().join(sums, "n", "left", maintain_order="left").drop("n")
     )

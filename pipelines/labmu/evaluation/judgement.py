@@ -1,7 +1,6 @@
 """An evaluation's flags and findings, with the effect of the flagged results on U."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -9,6 +8,7 @@ from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.evidence import MEASURED
 from labmu.evaluation.flags.catalogue import RULES, all_flags, all_rules, flags_of_samples
 from labmu.evaluation.flags.findings import described, findings, in_order_of
+from labmu.evaluation.once import remembered
 from labmu.evaluation.stored import ROW
 from labmu.evaluation.what_if import u_without
 from labmu.metrology.combining import percent
@@ -24,28 +24,16 @@ class Judgement:
     without: pl.DataFrame  # series_id, n_flagged, u_without_flagged
 
 
-_made: WeakKeyDictionary[Evaluation, Judgement] = WeakKeyDictionary()
-_with_samples: WeakKeyDictionary[Evaluation, Judgement] = WeakKeyDictionary()
-
-
-def judged(evaluation: Evaluation) -> Judgement:
-    """Worked out once for each evaluation."""
-    if evaluation not in _made:
-        _made[evaluation] = _judged(evaluation)
-    return _made[evaluation]
-
-
+@remembered
 def judged_with_samples(evaluation: Evaluation) -> Judgement:
     """With the flags on routine results too. The uncertainty report goes without, so that they do not reissue it."""
-    if evaluation not in _with_samples:
-        own, more = judged(evaluation), flags_of_samples(evaluation)
-        if more is not None:
-            more = described(more, RULES).join(_newest_results(evaluation), on="method_key", how="left")
-            flags = pl.concat([own.flags.drop("rank"), more], how="diagonal_relaxed")
-            ranked = findings(flags)
-            own = Judgement(in_order_of(ranked, flags), ranked, own.without)
-        _with_samples[evaluation] = own
-    return _with_samples[evaluation]
+    own, more = judged(evaluation), flags_of_samples(evaluation)
+    if more is None:
+        return own
+    more = described(more, RULES).join(_newest_results(evaluation), on="method_key", how="left")
+    flags = pl.concat([own.flags.drop("rank"), more], how="diagonal_relaxed")
+    ranked = findings(flags)
+    return Judgement(in_order_of(ranked, flags), ranked, own.without)
 
 
 def flagged_rows(evaluation: Evaluation, flags: pl.DataFrame) -> pl.DataFrame:
@@ -56,7 +44,8 @@ def flagged_rows(evaluation: Evaluation, flags: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([of_runs.select(*kept, *ROW, of_kind=pl.lit("qc")), named.select(*kept, *ROW, "of_kind")])
 
 
-def _judged(evaluation: Evaluation) -> Judgement:
+@remembered
+def judged(evaluation: Evaluation) -> Judgement:
     flags = described(all_flags(evaluation), all_rules() if evaluation.evidence.proposed else RULES)
     doubted = flagged_rows(evaluation, flags.filter(pl.col("suspect") & pl.col("current")))
     doubted = doubted.filter(pl.col("of_kind").is_in(MEASURED)).drop_nulls("subject_id")

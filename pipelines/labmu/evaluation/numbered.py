@@ -31,8 +31,13 @@ def spread(spans: pl.DataFrame) -> pl.DataFrame:
 def totals(terms: pl.DataFrame, number: str) -> pl.DataFrame:
     """As `terms.group_by(number).sum()`, in the order of `number`, which has no nulls."""
     numbers = terms[number].to_numpy().astype(np.intp)
-    seen = np.flatnonzero(np.bincount(numbers))
-    sums = {each.name: np.bincount(numbers, each.fill_null(0).to_numpy())[seen] for each in terms.drop(number)}
+    columns = {each.name: each.fill_null(0).to_numpy() for each in terms.drop(number)}
+    if len(numbers) and terms[number].is_sorted():
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        seen, sums = numbers[starts], {name: np.add.reduceat(each, starts) for name, each in columns.items()}
+    else:
+        seen = np.flatnonzero(np.bincount(numbers))
+        sums = {name: np.bincount(numbers, each)[seen] for name, each in columns.items()}
     return pl.DataFrame({number: seen, **sums}).cast(terms.schema)
 
 

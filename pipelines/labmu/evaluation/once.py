@@ -1,10 +1,12 @@
-"""A cached property that lets two batches be evaluated at the same time."""
+"""Work a thing out once for each evaluation, in ways that let two batches be evaluated at the same time."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import cached_property
+from functools import cached_property, wraps
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
+S = TypeVar("S")
 T = TypeVar("T")
 
 
@@ -13,3 +15,16 @@ def once(compute: Callable[[Any], T]) -> cached_property[T]:
     cached = cached_property(compute)
     vars(cached)["lock"] = nullcontext()
     return cached
+
+
+def remembered(compute: Callable[[S], T]) -> Callable[[S], T]:
+    """For a function of one evaluation. Its result is kept as long as that lives, and must not refer to it."""
+    made: WeakKeyDictionary[S, T] = WeakKeyDictionary()
+
+    @wraps(compute)
+    def recall(evaluation: S) -> T:
+        if evaluation not in made:
+            made[evaluation] = compute(evaluation)
+        return made[evaluation]
+
+    return recall

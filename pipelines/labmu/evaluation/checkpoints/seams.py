@@ -8,6 +8,7 @@ from labmu.evaluation.flags.catalogue import OF_CHARTS
 from labmu.evaluation.flags.findings import RUNS_OF_SYMPTOMS
 from labmu.evaluation.flags.grubbs import ESD_WINDOW
 from labmu.evaluation.judgement import judged
+from labmu.evaluation.numbered import looked_up
 from labmu.evaluation.runs import NAME_REUSED_AFTER, changes
 from labmu.evaluation.steps import of
 
@@ -33,7 +34,8 @@ def charts_of(evaluation: Evaluation, newest: pl.Expr) -> pl.DataFrame:
 
 def with_first_from(charts: pl.DataFrame, chart: pl.DataFrame, day: pl.Expr, name: str) -> pl.DataFrame:
     """Add, as `name`, the index of each chart's first run that ends on or after `day`, or else its `end`."""
-    later = chart.select("chart", "index", "subject_id", "date").filter(pl.col("date").dt.date() >= day)
+    bounds = charts.select("chart", bound=day.cast(pl.Datetime("us")))
+    later = chart.select("chart", "index").filter(chart["date"] >= looked_up(bounds, chart["chart"])["bound"])
     found = later.group_by("chart").agg(pl.min("index").alias(name))
     return charts.join(found, on="chart", how="left", maintain_order="left").with_columns(
         pl.col(name).fill_null(pl.col("end"))

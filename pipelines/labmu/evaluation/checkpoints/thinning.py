@@ -75,7 +75,7 @@ def _reviews(evaluation: Evaluation) -> pl.DataFrame:
     """The run on which each review fell due, and for a current one all that it tested."""
     flags = judged(evaluation).flags.filter("current", rule=review.REVIEW.name)
     current = flags.select("subject_id", "material", day="date", current=True).unique()
-    due = evaluation.named(review.due(evaluation.chart)).with_columns(day=pl.col("date").dt.date())
+    due = evaluation.named(review.due(evaluation)).with_columns(day=pl.col("date").dt.date())
     due = due.join(current, on=["subject_id", "material", "day"], how="left")
     tested = pl.when("current").then(review.REVIEW_RUNS - 1).otherwise(0)
     return due.select(first=pl.col("index") - tested, last="index")

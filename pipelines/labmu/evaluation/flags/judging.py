@@ -5,11 +5,13 @@ import polars as pl
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.figures import Severity
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
+from labmu.evaluation.once import remembered
 
 Z = pl.col("z")
 SIDE = pl.when(Z > 0).then(pl.lit("above")).otherwise(pl.lit("below"))
 
 
+@remembered
 def scored(evaluation: Evaluation) -> pl.DataFrame:
     """The chart with `z`, which is 0 for a run without limits, and whether Westgard's rules judge it."""
     z = ((pl.col("mean") - pl.col("centre")) / pl.col("limit_sd")).round(9).fill_null(0.0)

@@ -6,6 +6,7 @@ import polars as pl
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags.judging import flagged_runs
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, number
+from labmu.evaluation.once import remembered
 from labmu.evaluation.runs import changes
 from labmu.metrology.outliers import esd_outliers, mean_and_sd
 from labmu.metrology.precision import without_noise
@@ -24,7 +25,7 @@ _SIGNIFICANT = 0.05
 
 
 def reviews(evaluation: Evaluation) -> pl.DataFrame:
-    rows = due(evaluation.chart) if evaluation.chart.height >= REVIEW_RUNS else None
+    rows = due(evaluation) if evaluation.chart.height >= REVIEW_RUNS else None
     if rows is None or rows.is_empty():
         return NO_FLAGS
     rows = _tested(rows, evaluation.chart)
@@ -41,18 +42,19 @@ def _unbroken(chart: pl.DataFrame) -> pl.Expr:
     return pl.lit(chart["position"]).gather(first.clip(0)) == pl.col("position") - REVIEW_RUNS + 1
 
 
-def due(chart: pl.DataFrame) -> pl.DataFrame:
+@remembered
+def due(evaluation: Evaluation) -> pl.DataFrame:
     """The first run of each year of a set of limits, once 60 new runs have come. Certified targets are not reviewed."""
+    chart = evaluation.chart
     dates, index = pl.lit(chart["date"]), pl.col("index")
     newest = index + pl.col("later")
-    new_runs = pl.col("position") - pl.col("position").gather("settled")
+    adopted = pl.col("limits_from") == "adopted"
+    new_runs = pl.col("position") - pl.col("position").gather("settled") + adopted
+    years = (pl.col("date") - dates.gather("start")).dt.total_days() // 365
+    reviewed = (new_runs >= REVIEW_RUNS) & (pl.col("limit_runs").is_not_null() | adopted)
     return (
-        chart.select("index", "start", "date", "limit_runs", new=new_runs, adopted=pl.col("limits_from") == "adopted")
-        .filter(
-            pl.col("new") + pl.col("adopted") >= REVIEW_RUNS,
-            pl.col("limit_runs").is_not_null() | pl.col("adopted"),
-        )
-        .select("index", "start", years=(pl.col("date") - dates.gather("start")).dt.total_days() // 365)
+        chart.select("index", "start", years=years, reviewed=reviewed)
+        .filter("reviewed")
         .filter(pl.col("years") > 0, changes("start", "years"))
         .pipe(lambda found: chart[found["index"]])
         .with_columns(

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import groupby
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -12,18 +11,17 @@ from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.history import FIT_FOR_USE
 from labmu.evaluation.level.models import Applied, apply
 from labmu.evaluation.level.points import Points, Step
+from labmu.evaluation.once import remembered
 
 STATED = ["level_from", "level_below", "s0", "s1"]
 _IN_FORCE = [*STATED, "s0_rw", "s1_rw"]
-_present: WeakKeyDictionary[Evaluation, dict[int, tuple[Step, Applied]]] = WeakKeyDictionary()
 
 
+@remembered
 def at_present(evaluation: Evaluation) -> dict[int, tuple[Step, Applied]]:
     """By series, of the subjects that have `crossing` or `fit` set."""
-    if evaluation not in _present:
-        found = _applied(evaluation, _asking(evaluation), every_day=False)
-        _present[evaluation] = {step["series_id"]: (step, applied) for _, step, applied in found}
-    return _present[evaluation]
+    found = _applied(evaluation, _asking(evaluation), every_day=False)
+    return {step["series_id"]: (step, applied) for _, step, applied in found}
 
 
 def of_series(evaluation: Evaluation, series_id: int) -> dict[str, Any]:

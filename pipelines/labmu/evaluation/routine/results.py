@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cache
-from weakref import WeakKeyDictionary
 
 import polars as pl
 
@@ -10,6 +9,7 @@ from labmu.evaluation import stored
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.figures.routine import RoutineResult
 from labmu.evaluation.flags.raising import number
+from labmu.evaluation.once import remembered
 from labmu.evaluation.routine import means
 from labmu.evaluation.routine.batch_blanks import with_blanks
 from labmu.evaluation.routine.determinations import RESULT, determinations, said
@@ -37,15 +37,11 @@ class Routine:
     results: pl.DataFrame
 
 
-_made: WeakKeyDictionary[Evaluation, Routine | None] = WeakKeyDictionary()
-
-
+@remembered
 def routine(evaluation: Evaluation) -> Routine | None:
-    """Worked out once for each evaluation. None if its methods have no routine results."""
-    if evaluation not in _made:
-        rows = _samples(evaluation)
-        _made[evaluation] = _routine(evaluation, rows) if rows.height else None
-    return _made[evaluation]
+    """None if its methods have no routine results."""
+    rows = _samples(evaluation)
+    return _routine(evaluation, rows) if rows.height else None
 
 
 def routine_results(evaluation: Evaluation) -> pl.DataFrame:

@@ -57,7 +57,9 @@ def method_figures(db: Database, settings: Settings, method_key: str, as_of: dat
         blanks=blank_and_pt_exhibits.blank_sets(db, evaluation),
         events=decided.events,
         exclusions=decided.exclusions,
-        flags=[Flag.model_validate(row | {"results": concerned[row["flag_id"]]}) for row in flags.to_dicts()],
+        flags=[
+            Flag.model_validate(row | {"results": concerned[row["flag_id"]]}) for row in flags.iter_rows(named=True)
+        ],
         findings=[Finding.model_validate(row) for row in judged(evaluation).findings.iter_rows(named=True)],
         refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
         settings=_in_force(own),

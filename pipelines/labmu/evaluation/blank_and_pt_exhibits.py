@@ -20,7 +20,8 @@ def blank_sets(db: Database, evaluation: Evaluation) -> list[BlankSet]:
     rows = evaluation.blanks.rows
     if rows.is_empty():
         return []
-    charts = by("set_id", rows.group_by("set_id", maintain_order=True).tail(_BLANKS_CHARTED))
+    points = rows.select("set_id", *BlankPoint.model_fields)
+    charts = by("set_id", points.group_by("set_id", maintain_order=True).tail(_BLANKS_CHARTED))
     used = by("set_id", stored.trace(db, "blanks", rows.filter("in_window", "usable")))
     return [
         BlankSet(

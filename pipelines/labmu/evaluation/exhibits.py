@@ -35,7 +35,9 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
     """By series. A control without a window, such as one not run since a restart, goes with its subject's first."""
     recent = pl.int_range(pl.len()).reverse().over("control_id") < CHART_RUNS
     shown = marks.marked_runs(evaluation, flags).filter(recent | pl.col("in_window"))
-    charts, unused = by("control_id", shown), by("control_id", marks.unused(evaluation, shown))
+    charts = by("control_id", shown.select("control_id", *Run.model_fields))
+    latest = by("control_id", shown.group_by("control_id").last())
+    unused = by("control_id", marks.unused(evaluation, shown))
     uprights = by("control_id", marks.uprights(evaluation, flags, shown))
     listed = by("control_id", _window_rows(evaluation))
     stated = by("control_id", evaluation.evidence.certificates.drop_nulls("scale"))
@@ -52,8 +54,8 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
                 material=control["material"],
                 unit=control["unit"],
                 chart=[Run.model_validate(run | {"in_window": run["in_window"] and window["pooled"]}) for run in runs],
-                limits_from=runs[-1]["limits_from"] if runs else None,
-                limits_note=marks.limits_note(runs, control),
+                limits_from=latest[number][0]["limits_from"] if runs else None,
+                limits_note=marks.limits_note(latest[number], control),
                 uprights=[Upright.model_validate(each) for each in uprights[number]],
                 unused=[Unused.model_validate(each) for each in unused[number]],
                 results=[] if window.get("retired") else results(listed[number], "batch"),

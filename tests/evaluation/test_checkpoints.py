@@ -13,6 +13,7 @@ from labmu.evaluation import deciding
 from labmu.evaluation.checkpoints import making
 from labmu.evaluation.evaluate import evaluate
 from labmu.evaluation.outputs import STORED
+from labmu.evaluation.published import published
 from labmu.store import database
 from labmu.store.queries import fetch
 from labs import evaluated, write_lab, write_rows
@@ -43,7 +44,8 @@ def assert_as_if_whole(done):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
-def test_on_random_long_labs(tmp_path, seed):
+def test_on_random_long_labs(tmp_path, caplog, seed):
+    caplog.set_level("DEBUG", "labmu.evaluation")
     lab = write_methods(tmp_path, [long_method(30 * seed + number) for number in range(30)])
     day, resumed = FIRST_DAY + timedelta(Random(seed).randint(500, 800)), 0
     evaluated(lab, day)
@@ -52,6 +54,7 @@ def test_on_random_long_labs(tmp_path, seed):
         assert_as_if_whole(done)
         resumed += len(done.refreshed.resumed)
     assert resumed > 20
+    assert not caplog.records  # no error was passed over
 
 
 TODAY = date(2025, 6, 1)
@@ -135,6 +138,26 @@ def test_only_what_reaches_back_has_a_method_evaluated_whole(tmp_path, change):
     done = evaluated(quiet.lab, TODAY + timedelta(15))
     assert (done.refreshed.evaluated, done.refreshed.resumed) == (["m"], ["m"] * (change in RESUMED))
     assert_as_if_whole(done)
+
+
+@pytest.mark.parametrize(("earlier", "resumed"), [(3, ["m"]), (4, [])])
+def test_an_alarm_counts_those_of_its_stretch_long_ago(tmp_path, earlier, resumed):
+    """The last 320 runs lie above the centre line. Their fourth alarm starts a flag, and the fifth revives it."""
+    values = dict.fromkeys((0, *range(300, 300 - 30 * earlier, -30)), 13) | {320: 8.9}
+    qc = [run(n, value=values[n]) if n in values else run(n) for n in range(500, -1, -1)]
+    target = CERTIFICATE | {"reference_value": 9, "target_sd": 1}
+    lab = write_lab(tmp_path, {"lab.toml": 'defaults.flags.off = ["trend", "grubbs"]'}, qc=qc, materials=[target])
+    evaluated(lab, TODAY - timedelta(1))
+    assert evaluated(lab, TODAY).refreshed.resumed == resumed
+    fourth = TODAY - timedelta(210 if earlier == 4 else 0)
+    current = published(lab).flags.filter(kind="outlier")
+    assert current.select("rule", "date").rows() == [("stays-out-of-control", fourth)]
+
+
+def test_a_method_keeps_its_figures_if_its_checkpoint_cannot_be_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(making, "seams", lambda *_: [][0])
+    [row] = Quiet(tmp_path).first.table("estimates")
+    assert row["status"] == "established"
 
 
 def test_the_export_has_the_flags_that_are_history(tmp_path):

@@ -7,6 +7,8 @@ from datetime import date, timedelta
 import pytest
 
 from labmu.evaluation import deciding
+from labmu.evaluation.checkpoints import making
+from labmu.evaluation.published import published
 from labs import evaluated, write_lab, write_rows
 
 METHODS = ("Lead", "Zinc", "Iron")
@@ -16,12 +18,12 @@ TABLES = ("estimates", "flags", "findings", "corrections", "rejected", "qc", "pt
 class History:
     """A lab in use. Each night touches some methods and leaves the others alone."""
 
-    def __init__(self, root, seed):
+    def __init__(self, root, seed, runs):
         self.chance, self.day = random.Random(seed), date(2025, 1, 1)
         stated = {"material": "CRM", "analyte": "X", "unit": "mg/L", "reference_value": 10, "expanded_uncertainty": 0.2}
         self.lab = write_lab(root, {"lab.toml": "defaults.bias_max_age_years = 0.1"}, materials=[stated])
         self.charts = {
-            method: [self.run(method, self.day - timedelta(n)) for n in range(30, 0, -1)] for method in METHODS
+            method: [self.run(method, self.day - timedelta(n)) for n in range(runs, 0, -1)] for method in METHODS
         }
         self.stored, self.excluded = [], set()
         for method in METHODS:
@@ -68,13 +70,16 @@ class History:
 
 
 def tables(done):
-    found = json.dumps({name: done.table(name) for name in TABLES}, default=str)
+    queue = published(done.lab)
+    rows = {name: done.table(name) for name in TABLES} | {"queue": [queue.findings.rows(), queue.flags.rows()]}
+    found = json.dumps(rows, default=str)
     return json.loads(found, parse_float=lambda text: f"{float(text):.9g}")
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_an_incremental_run_equals_a_rebuild(tmp_path, seed):
-    history = History(tmp_path, seed)
+@pytest.mark.parametrize(("seed", "runs"), [(0, 30), (1, 300)])
+def test_an_incremental_run_equals_a_rebuild(tmp_path, monkeypatch, seed, runs):
+    monkeypatch.setattr(making, "FEWEST_SKIPPED", 100)
+    history = History(tmp_path, seed, runs)
     changes = [
         history.append,
         history.add_file,
@@ -92,8 +97,12 @@ def test_an_incremental_run_equals_a_rebuild(tmp_path, seed):
             change(history.chance.choice(METHODS[night % 2 :][:2]))
         done = history.night()
         spared += done.refreshed.unchanged
-    kept = tables(done)
+    history.day += timedelta(10)
+    for method in METHODS:
+        history.append(method)
+    kept = tables(done := history.night())
     assert spared
+    assert bool(done.refreshed.resumed) == (runs > 100)
     assert kept["corrections"]
     history.lab.database.unlink()
     assert tables(evaluated(history.lab, history.day)) == kept

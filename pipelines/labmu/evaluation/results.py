@@ -1,5 +1,6 @@
 """What evaluating a batch of methods leaves to be stored. Nothing here writes, so it can run on any thread."""
 
+import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -15,6 +16,8 @@ from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
+_log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Results:
@@ -27,7 +30,7 @@ class Results:
 
 def of_whole(db: Database, settings: Settings, keys: Sequence[str], as_of: date) -> Results:
     evaluation = evaluate(db, settings, keys, as_of)
-    made = checkpoints(evaluation)
+    made = _checkpoints(evaluation)
     tables = _tables(evaluation, made["checkpoints"]["method_key"].to_list() if made else [])
     return Results(list(keys), tables | made, _changing(evaluation), evaluation.history.height)
 
@@ -37,6 +40,15 @@ def of_resumed(db: Database, settings: Settings, keys: Sequence[str], as_of: dat
     evaluation, held = resume(db, settings, keys, as_of)
     tables = {name: rows.filter(pl.col("method_key").is_in(held)) for name, rows in _tables(evaluation, held).items()}
     return Results(held, tables, _changing(evaluation), evaluation.history.height, resumed=True)
+
+
+def _checkpoints(evaluation: Evaluation) -> dict[str, pl.DataFrame]:
+    """A checkpoint only saves time, so the want of one must not cost a method its U."""
+    try:
+        return checkpoints(evaluation)
+    except (pl.exceptions.PolarsError, ValueError, IndexError):
+        _log.debug("No checkpoint of %s", ", ".join(evaluation.evidence.names), exc_info=True)
+        return {}
 
 
 def _tables(evaluation: Evaluation, with_checkpoint: Collection[str]) -> dict[str, pl.DataFrame]:

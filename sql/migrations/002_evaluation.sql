@@ -119,6 +119,9 @@ create table flags (
     current boolean not null,
     effect_pct double,
     finding_id text not null,
+    event_date date,
+    event_factor text,
+    event_analyte text,
     flag_id text not null,
     u_expanded double,
     u_without double
@@ -142,6 +145,9 @@ create table findings (
     current boolean not null,
     effect_pct double,
     finding_id text not null,
+    event_date date,
+    event_factor text,
+    event_analyte text,
     analytes text,
     n_flags bigint not null
 );

@@ -223,6 +223,16 @@ def test_a_large_lab_publishes_its_newest_and_its_flagged_results(lab, ids, monk
     assert deciding.exclusion(lab, ids["qc"][-4], "QA", "spilt").number == 3
 
 
+def test_of_a_flagged_day_only_the_flagged_analyte_is_published(tmp_path, monkeypatch):
+    monkeypatch.setattr(published, "ROWS_PUBLISHED", 3)
+    qc = [row | {"analyte": analyte} for analyte in ("Pb", "Cd") for row in runs()]
+    qc[9]["value"] = 120
+    lab = write_lab(tmp_path, qc=qc)
+    evaluated(lab, DAY)
+    rows, whole = published.published_results(lab, pl.col("date").dt.day() < 19)
+    assert (rows.select("analyte", "value").rows(), whole) == ([("Pb", 120)], False)
+
+
 def test_the_results_of_chosen_days_are_those_that_the_views_give(lab, ids):
     with database.connect(lab, read_only=True) as db:
         for kind in (each for each in KINDS.values() if each.results):
@@ -230,7 +240,9 @@ def test_the_results_of_chosen_days_are_those_that_the_views_give(lab, ids):
             days = every.select("method_key", "day").unique().sort("day")[1::2]
             wanted = every.join(days, on=["method_key", "day"], how="semi", maintain_order="left").drop("day")
             assert wanted.height or kind.name != "qc"
-            assert lookup.of_days(db, kind, days).sort("result_id").equals(wanted)
+            for analyte, expected in ((None, wanted), ("no such", wanted.clear())):
+                found = lookup.of_days(db, kind, days.with_columns(analyte=pl.lit(analyte, pl.String)))
+                assert found.sort("result_id").equals(expected)
 
 
 APPEND = """

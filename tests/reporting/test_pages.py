@@ -12,6 +12,7 @@ import pypdfium2
 import pytest
 
 import labs
+from labmu.evaluation.figures import SourceFile
 from labmu.reporting import content, pdf_parts
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.pdf import render_pdf
@@ -172,3 +173,13 @@ def test_the_digest_ignores_only_the_last_bits(figures, factor, same):
     (lead,) = before.series
     moved = lead.model_copy(update={"estimate": lead.estimate.model_copy(update={"u_rw": lead.estimate.u_rw * factor})})
     assert (content.digest(before.model_copy(update={"series": [moved]})) == content.digest(before)) is same
+
+
+def test_of_hundreds_of_files_those_that_are_not_cited_share_a_line(figures):
+    daily = [SourceFile(path=f"inbox/qc/day{n}.csv", sha256=f"{n:064}", read=3, stored=3) for n in range(150)]
+    daily[7] = daily[7].model_copy(update={"stored": 2, "refused": 1})
+    said = words(render_report(figures.model_copy(update={"sources": [*daily, *figures.sources]}), IMPRINT))
+    listed = dict(re.findall(r"(F\d+) (\S+) [0-9a-f]{64}", said))
+    assert set(listed.values()) == {"inbox/qc/day7.csv", *(each.path for each in figures.sources)}
+    assert set(re.findall(r"(F\d{3}):\d", said)) < listed.keys()
+    assert re.search(r"149 further files.* 447 447 0 0 0", said)

@@ -8,7 +8,7 @@ import polars as pl
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.schema import row_schema
 from labmu.store import decided, identity
-from labmu.store.queries import Database, fetch
+from labmu.store.queries import Database, fetch, registered
 from labmu.store.views import on_days_of
 
 _TEXTS = ("method_key", "method", "analyte", "material", "material_key", "factor", "qualifier", "unit")
@@ -23,21 +23,22 @@ def rows(db: Database, kind: Kind, where: str) -> pl.DataFrame:
 
 
 def of_days(db: Database, kind: Kind, days: pl.DataFrame) -> pl.DataFrame:
-    """The results of each `method_key` and `day` in `days`. A join to the view would first hash every row's id."""
+    """The results of each `method_key`, `day` and `analyte` (null: all) in `days`.
+
+    A join to the view would first hash every row's id.
+    """
     own = f"""(
         select kept.*, paths.source_file, {identity.result_id_sql(kind)} as result_id
         from (
             from stored_{kind.name} as stored
             semi join days on stored.method_key = days.method_key and stored.date::date = days.day
+                and coalesce(stored.analyte = days.analyte, true)
             where live and date >= (select min(day)::timestamp from days)
         ) as kept
         left join (select distinct file_id, source_file from file_versions) as paths using (file_id)
     )"""
-    db.register("days", days.to_arrow())
-    try:
+    with registered(db, days=days):
         return _shaped(db, kind, own)
-    finally:
-        db.unregister("days")
 
 
 def _shaped(db: Database, kind: Kind, source: str) -> pl.DataFrame:

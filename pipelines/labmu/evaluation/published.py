@@ -26,6 +26,7 @@ from labmu.lab.settings import Settings
 from labmu.store import atomic
 from labmu.store.decisions import Logged
 from labmu.store.queries import Database, fetch, frame
+from labmu.store.wordings import rows_table
 
 ROWS_PUBLISHED = 100_000  # of a kind; the ids of a large lab's every row would cost more than its evaluation
 _COLUMNS = {
@@ -59,7 +60,7 @@ def publish(db: Database, lab: Lab, settings: Settings) -> None:
         "flags": fetch(db, f"from flags {ranked}"),
         "rejected": all_refusals(db).select(_COLUMNS["rejected"]),
     }
-    _publish_results(db, lab, digest(input_stamps(db, settings), frames["flags"]["flag_id"].to_list()))
+    _publish_results(db, lab, settings, digest(input_stamps(db, settings), frames["flags"]["flag_id"].to_list()))
     facts = {"as_of": latest_as_of(db), "decisions": fetch(db, "select count(*) from decisions").item()}
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w") as archive:
@@ -93,25 +94,29 @@ def published_results(lab: Lab, wanted: pl.Expr) -> tuple[pl.DataFrame, bool]:
     return pl.DataFrame(), False
 
 
-def _publish_results(db: Database, lab: Lab, stamp: str) -> None:
+def _publish_results(db: Database, lab: Lab, settings: Settings, stamp: str) -> None:
     path = _folder(lab) / "results.parquet"
     with suppress(FileNotFoundError, pl.exceptions.PolarsError):
         if pl.read_parquet_metadata(io.BytesIO(path.read_bytes())).get("stamp") == stamp:
             return
     parts, whole = [], True
     for kind in KINDS.values():
-        [(count,)] = db.execute(f"select count(*) from {kind.name}").fetchall()
+        table = rows_table(kind) + " where live" if kind.results else kind.name
+        [(count,)] = db.execute(f"select count(*) from {table}").fetchall()
         if kind.results and count > ROWS_PUBLISHED:
-            parts.append(lookup.of_days(db, kind, _published_days(db, kind)))
+            parts.append(lookup.of_days(db, kind, _published_days(db, settings, kind)))
             whole = False
         elif count or not parts:  # the first gives the columns
             parts.append(lookup.rows(db, kind, "true"))
     atomic.write(path, _parquet(pl.concat(parts), {"stamp": stamp, "whole": str(whole)}))
 
 
-def _published_days(db: Database, kind: Kind) -> pl.DataFrame:
-    dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows from {kind.name} group by all")
-    return frame(db, "evaluation/published_days", {"budget": ROWS_PUBLISHED, "kind": kind.name}, dated=dated)
+def _published_days(db: Database, settings: Settings, kind: Kind) -> pl.DataFrame:
+    rows = f"from {rows_table(kind)} where live"
+    dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows {rows} group by all")
+    summing = [key for key in dated["method_key"].unique() if settings.method(key).rules.teq]
+    values = {"budget": ROWS_PUBLISHED, "kind": kind.name, "summing": summing}
+    return frame(db, "evaluation/published_days", values, dated=dated)
 
 
 @lru_cache(maxsize=4)

@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, Stric
 from jinja2.bccache import Bucket
 
 from labmu import __version__
-from labmu.evaluation.figures import Event, Excluded, MethodFigures, Result
+from labmu.evaluation.figures import MethodFigures
 from labmu.lab.congeners import SUMS
 from labmu.lab.shipped import shipped
 from labmu.reporting import (
@@ -23,6 +23,7 @@ from labmu.reporting import (
     route_charts,
     wording,
 )
+from labmu.reporting.citing import Citations
 from labmu.reporting.fonts import FAMILY, font_faces
 from labmu.reporting.revision import Imprint, Signature
 
@@ -70,15 +71,6 @@ def render_report(
     figures: MethodFigures, imprint: Imprint, signature: Signature | None = None, kept_fonts: Path | None = None
 ) -> str:
     """A draft, unless it has a signature."""
-    references = {source.path: f"F{number}" for number, source in enumerate(figures.sources, 1)}
-
-    def cite(row: Result | Event | Excluded) -> str:
-        if isinstance(row, Result) and row.parts:
-            files = ((references.get(file, file), sheet, rows) for file, sheet, rows in row.summed_from())
-            return "Σ " + "; ".join(f"{file}{' ' + sheet if sheet else ''}:{rows}" for file, sheet, rows in files)
-        place = f" {row.source_place}" if not isinstance(row, Event) and row.source_place else ""
-        return f"{references.get(row.source_file or '', row.source_file)}{place}:{row.source_row}"
-
     return render_page(
         "report/report.html",
         kept_fonts,
@@ -88,6 +80,6 @@ def render_report(
         chapters=overview.chapters(figures),
         pressing=overview.pressing(figures),
         tally=overview.tally(figures),
-        cite=cite,
+        cite=Citations(figures.sources),
         sums=SUMS if figures.settings.get("teq") else (),
     )

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from labmu.evaluation import stored, worded
 from labmu.evaluation.evidence import Evidence, restarts_of, with_restart
+from labmu.evaluation.numbered import stable_order
 from labmu.evaluation.runs import changes
 from labmu.evaluation.series import window_size
 from labmu.evaluation.steps import of
@@ -62,13 +62,13 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """Files mostly list blanks by time, so only the sets that are not in order get the dear sort."""
-    numbers = rows["set_id"].to_numpy()
-    order = pl.Series("row", numbers.astype(np.min_scalar_type(numbers.max(initial=0))).argsort(kind="stable"))
+    order = stable_order(rows["set_id"]).alias("row")
     keys = rows.select("set_id", "date")[order].with_columns(order)
     unsure = keys.filter(~changes("set_id"), pl.col("date") <= pl.col("date").shift())["set_id"].unique()
     places = keys["set_id"].is_in(unsure.implode()).arg_true()
     again = rows[order.gather(places)].with_columns(order.gather(places)).sort("set_id", "date", "batch", *ROW)
-    return rows[order.scatter(places, again["row"])]
+    order = order.scatter(places, again["row"])
+    return rows if order.is_sorted() else rows[order]
 
 
 def _sort_into_sets(units: pl.DataFrame, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -34,7 +34,7 @@ _PLACES: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Evidence:
     as_of: date
     settings: Settings
@@ -103,6 +103,8 @@ def gather(
     placed = {kind: _place(kind, rows, places) for kind, rows in loaded.items()}
     rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
     controls = _controls(rows["qc"], subjects)
+    if "wording" in rows["qc"]:  # the ids say the same, in a tenth of the room
+        rows["qc"] = rows["qc"].drop("wording", "method_key", "analyte", "material", "material_key")
     materials = load("materials", traced=True)
     stated, of_certificates = certificate_rows(controls, materials, settings)
     unusable, of_units = _unusable(placed, stated)

@@ -23,6 +23,8 @@ def since_restart(rows: pl.DataFrame, evidence: Evidence, controls: pl.DataFrame
         .with_columns(wanted=pl.col("control_id").is_in(controls["control_id"].implode()))
     )
     latest = (pl.col("restarted") == of(wanted, "restarted", "control_id")).fill_null(True)
+    if restarts.is_empty() and wanted["wanted"].all():
+        return rows
     return rows.filter(of(wanted, "wanted", "control_id") & latest)
 
 

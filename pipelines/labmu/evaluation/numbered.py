@@ -14,6 +14,8 @@ def looked_up(table: pl.DataFrame, numbers: pl.Series) -> pl.DataFrame:
     own, others = table[numbers.name], table.drop(numbers.name)
     if table.is_empty():
         return others.clear(len(numbers))
+    if own.equals(numbers):
+        return others
     size = 1 + max(int(each.drop_nulls().to_numpy().max(initial=0)) for each in (own, numbers))
     places = pl.repeat(None, size, dtype=pl.UInt32, eager=True).scatter(own, pl.int_range(len(own), eager=True))
     return others[places.gather(numbers)]
@@ -31,7 +33,7 @@ def spread(spans: pl.DataFrame) -> pl.DataFrame:
 def totals(terms: pl.DataFrame, number: str) -> pl.DataFrame:
     """As `terms.group_by(number).sum()`, in the order of `number`, which has no nulls."""
     numbers = terms[number].to_numpy().astype(np.intp)
-    columns = {each.name: each.fill_null(0).to_numpy() for each in terms.drop(number)}
+    columns = {each.name: (each.fill_null(0) if each.has_nulls() else each).to_numpy() for each in terms.drop(number)}
     if len(numbers) and terms[number].is_sorted():
         starts = np.flatnonzero(np.diff(numbers, prepend=-1))
         seen, sums = numbers[starts], {name: np.add.reduceat(each, starts) for name, each in columns.items()}
@@ -47,3 +49,9 @@ def group_maximum(values: pl.Series, numbers: pl.Series) -> pl.Series:
     largest = np.full(groups.max(initial=0) + 1, whole.min(initial=0))
     np.maximum.at(largest, groups, whole)
     return pl.Series(largest[groups]).cast(values.dtype)
+
+
+def stable_order(numbers: pl.Series) -> pl.Series:
+    """As a stable `arg_sort`, without nulls. numpy sorts small types by counting."""
+    whole = numbers.to_numpy()
+    return pl.Series(whole.astype(np.min_scalar_type(whole.max(initial=0))).argsort(kind="stable"))

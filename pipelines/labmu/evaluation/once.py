@@ -18,7 +18,7 @@ def once(compute: Callable[[Any], T]) -> cached_property[T]:
 
 
 def remembered(compute: Callable[[S], T]) -> Callable[[S], T]:
-    """For a function of one evaluation. Its result is kept as long as that lives, and must not refer to it."""
+    """For a function of an evaluation or its evidence. The result lives as long as that, and must not refer to it."""
     made: WeakKeyDictionary[S, T] = WeakKeyDictionary()
 
     @wraps(compute)

@@ -40,11 +40,13 @@ def group_runs(db: Database, evidence: Evidence) -> Runs:
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """By control, time, batch and source. Sorting by several columns is dear, so only rows that share a day are."""
-    days = rows.select(at=id_and_day("control_id")).with_row_index("was").sort("at").with_row_index("row")
+    days = rows.select(at=id_and_day("control_id")).with_row_index("was")
+    days = (days if days["at"].is_sorted() else days.sort("at")).with_row_index("row")
     tied = days.filter(~(changes("at") & changes("at", ahead=True)))
     order = ["control_id", "date", "batch", *ROW]
     untied = rows.select(order)[tied["was"]].with_columns(tied["was"]).sort(order)
-    return rows[days["was"].scatter(tied["row"], untied["was"])]
+    places = days["was"].scatter(tied["row"], untied["was"])
+    return rows if places.is_sorted() else rows[places]
 
 
 def _numbered(usable: pl.DataFrame) -> pl.DataFrame:

@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from labmu import __version__
@@ -11,7 +12,7 @@ from labmu.lab.route_checks import lenders
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, query
 
-_ROWS_AT_ONCE = 750_000  # bounds the memory of an evaluation
+_ROWS_AT_ONCE = 650_000  # bounds the memory of an evaluation
 
 
 class Batch(NamedTuple):
@@ -52,7 +53,7 @@ def in_batches(db: Database, method_keys: Sequence[str]) -> list[list[str]]:
 
 def sized_batches(db: Database, method_keys: Sequence[str]) -> Iterator[Batch]:
     if method_keys:
-        sizes = dict(db.execute("select method_key, count(*) from stored_qc where live group by all").fetchall())
+        sizes = dict(db.execute("select method_key, count(*) from rows_qc where live group by all").fetchall())
         yield from batched({key: sizes.get(key, 0) for key in method_keys})
 
 
@@ -60,13 +61,10 @@ def batched(sizes: Mapping[str, int]) -> Iterator[Batch]:
     """About equal ones, in pairs where there are several: two are worked on at a time."""
     total = sum(sizes.values())
     count = 2 * math.ceil(total / max(1, 2 * _ROWS_AT_ONCE)) if 2 * total > _ROWS_AT_ONCE else 1
-    keys: list[str] = []
-    rows = 0
-    for key, size in sizes.items():
-        if keys and (rows + size > _ROWS_AT_ONCE or (count > 1 and rows * count >= total)):
-            yield Batch(keys, rows)
-            keys, rows = [], 0
-        keys.append(key)
-        rows += size
-    if keys:
-        yield Batch(keys, rows)
+    middles = (end - size / 2 for end, size in zip(accumulate(sizes.values()), sizes.values(), strict=True))
+    shares = {
+        key: min(int(middle * count / max(total, 1)), count - 1) for key, middle in zip(sizes, middles, strict=True)
+    }
+    for _, grouped in groupby(sizes, shares.get):
+        keys = list(grouped)
+        yield Batch(keys, sum(sizes[key] for key in keys))

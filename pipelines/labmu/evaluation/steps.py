@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from labmu.evaluation.bias_samples import BiasSamples
 from labmu.evaluation.evidence import Evidence, with_restart
 from labmu.evaluation.numbered import group_maximum, id_and_day, looked_up, spread, totals
+from labmu.evaluation.once import remembered
 from labmu.evaluation.runs import Runs, changes
 from labmu.evaluation.series import with_series
 from labmu.metrology.combining import percent
@@ -26,16 +28,17 @@ def of(table: pl.DataFrame, name: str, by: str) -> pl.Expr:
     return pl.lit(table[name]).gather(by).alias(name)
 
 
+@remembered
 def absolute_from(evidence: Evidence) -> pl.DataFrame:
     """By subject, the first day with a value at or below zero: percentages mean nothing from then on."""
     certified = of(evidence.controls, "reference_value", "control_id")
-    values: dict[str, list[str | pl.Expr]] = {
-        "qc": ["value", certified],
-        "duplicates": ["value_1", "value_2"],
-        "pt": ["value", "assigned_value"],
+    values = {
+        "qc": [pl.col("value"), certified],
+        "duplicates": [pl.col("value_1"), pl.col("value_2")],
+        "pt": [pl.col("value"), pl.col("assigned_value")],
     }
     low = [
-        evidence.usable(kind).filter(pl.min_horizontal(names) <= 0).select("subject_id", "day")
+        evidence.usable(kind).filter(pl.any_horizontal(each <= 0 for each in names)).select("subject_id", "day")
         for kind, names in values.items()
     ]
     first = pl.concat(low).group_by("subject_id").agg(pl.min("day"))
@@ -50,9 +53,10 @@ def line_up(evidence: Evidence, runs: Runs, pairs: pl.DataFrame, bias: BiasSampl
         (pl.col("day") < of(zero, "day", "subject_id")).fill_null(True)
     )
     slots = _slots(evidence, days).with_columns(relative=relative)
+    starts = slots.filter(changes("series_id")).select("series_id", offset=pl.col("slot").cast(pl.Int64) - pl.col("n"))
     controls = _control_windows(evidence, runs, days)
-    slot = pl.lit(slots.select(id_and_day("series_id")).to_series()).search_sorted(id_and_day("series_id"))
-    controls = controls.with_columns(relative=relative, slot=pl.when(pl.col("series_id").is_not_null()).then(slot))
+    slot = (looked_up(starts, controls["series_id"])["offset"] + controls["n"]).cast(pl.UInt32)
+    controls, slots = controls.with_columns(relative=relative, slot=slot), slots.drop("n")
     # Controls that fit no range are held against those of their subject that fit none either.
     controls = _in_basis(controls.drop("n"), peers=controls["slot"].fill_null(controls["n"] + slots.height))
     # Counted from 1, or the arrival of window 0 would leave the sum as it was.
@@ -72,15 +76,18 @@ def line_up(evidence: Evidence, runs: Runs, pairs: pl.DataFrame, bias: BiasSampl
 def _days(evidence: Evidence, dated: list[pl.DataFrame]) -> pl.DataFrame:
     """One row per subject and day that occurs in `dated`, in the order of `at`."""
     days = pl.concat([each.select("subject_id", "day") for each in dated]).filter(pl.col("day") <= evidence.as_of)
-    days = days.with_columns(at=id_and_day("subject_id")).sort("at").filter(changes("at"))
+    at = days.select(at=id_and_day("subject_id")).to_series()
+    days = days.with_columns(at)[np.argsort(at.to_numpy(), kind="stable")].filter(
+        changes("at")
+    )  # quick on sorted parts
     return with_restart(days, evidence.restarts)
 
 
 def _slots(evidence: Evidence, days: pl.DataFrame) -> pl.DataFrame:
-    """One row per series and day of its subject, in order and numbered `slot`. Some of them become steps."""
+    """One row per series and day of its subject, in order and numbered `slot`; `n` numbers the day."""
     first, end = (pl.lit(days["subject_id"]).search_sorted(pl.col("subject_id"), side) for side in ("left", "right"))
     slots = spread(evidence.series.select("series_id", first=first, end=end))
-    return days.drop("at")[slots["n"]].with_columns(slots["series_id"]).with_row_index("slot")
+    return days.drop("at")[slots["n"]].hstack(slots).with_row_index("slot")
 
 
 def _in_force(windows: pl.DataFrame, days: pl.DataFrame) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from labmu.evaluation.numbered import looked_up
+from labmu.evaluation.numbered import looked_up, stable_order
 from labmu.lab.columns import Kind
 from labmu.lab.schema import row_schema
 from labmu.store.queries import Database, fetch, registered
@@ -30,7 +30,10 @@ def wordings(db: Database, kind: Kind, method_keys: Sequence[str]) -> pl.DataFra
 def load(
     db: Database, kind: Kind, method_keys: Sequence[str], as_of: date, skips: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The rows, and the texts. A row's `wording` is its place among those."""
+    """The rows, and the texts. A row's `wording` is its place among those.
+
+    The rows of a chart come together. Files mostly list them by time, so that spares sorting them once they are wide.
+    """
     texts = wordings(db, kind, method_keys)
     skips = skips.filter(kind=kind.name).join(texts, on=["method_key", "analyte"])
     own, values = f"{of_methods(method_keys)} and date < ?", [*method_keys, as_of + timedelta(days=1)]
@@ -41,7 +44,9 @@ def load(
     excluded = fetch(db, f"select file_id, ordinal from {kind.name} where excluded and {own}", values)
     place = looked_up(texts.select("wording").with_row_index("place"), rows["wording"])["place"]
     is_excluded = pl.struct(excluded.columns).is_in(excluded.to_struct().implode()) if excluded.height else False
-    return rows.with_columns(wording=place, excluded=is_excluded), texts.drop("wording")
+    chart = pl.struct(name for name in ("method_key", "analyte", "material_key") if name in texts).rank("dense")
+    order = stable_order(texts.select(chart).to_series().gather(place))
+    return rows.with_columns(wording=place)[order].with_columns(excluded=is_excluded), texts.drop("wording")
 
 
 def with_texts(rows: pl.DataFrame, texts: pl.DataFrame, names: Sequence[str]) -> pl.DataFrame:

@@ -77,7 +77,9 @@ def _first_alarms(
     start, index, window = detected - runs + 1, index[:, hit], window[:, hit]
     before = _described(window, scored.kept[:, hit] & (index < start) & (index >= start - _LOOK_BACK))
     after = _described(window, (index >= start) & (index <= detected))
-    return hit, pl.DataFrame([start, detected, in_mean, up, *before, *after], _COLUMNS, orient="col")
+    return hit, pl.DataFrame(
+        dict(zip(_COLUMNS, (start, detected, in_mean, up, *before, *after), strict=True)), _COLUMNS
+    )
 
 
 def _described(window: Floats, chosen: Mask) -> tuple[Floats, Floats, Floats]:

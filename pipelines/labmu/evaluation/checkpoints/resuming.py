@@ -13,12 +13,14 @@ from labmu.evaluation.evidence import gather
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
 
+_WEIGHT = 2  # with its series and its checkpoint, a run that is kept takes twice the memory
+
 
 def resumable(db: Database, settings: Settings, method_keys: Sequence[str], as_of: date) -> dict[str, int]:
-    """Of these methods, those with a checkpoint worth trying, and about how many runs each would load."""
+    """Of these methods, those with a checkpoint worth trying, and the size of each for a batch."""
     headers = rows_of(db, "checkpoints", method_keys)
     headers = headers.filter(pl.col("as_of") <= as_of, pl.col("as_of") > as_of - validity.LIFE)
-    runs = dict(headers.select("method_key", "runs").rows())
+    runs = dict(headers.select("method_key", _WEIGHT * pl.col("runs")).rows())
     return {key: runs[key] for key in validity.suited(db, settings, runs)} if runs else {}
 
 

@@ -23,6 +23,7 @@ from labmu.store.queries import Database, fetch, registered
 from labmu.store.wordings import is_worded
 
 LIFE = timedelta(days=180)  # then the results since are worth skipping too
+_BOUNDED = "inner join bounds using (method_key)"
 _SUMMED = """
     select method_key, list(total order by file_id)
     from (select method_key, file_id, sum(said) as total from ({rows}) group by all)
@@ -43,33 +44,39 @@ def suited(db: Database, settings: Settings, method_keys: Collection[str]) -> li
 
 
 def row_stamps(db: Database, settings: Settings, headers: pl.DataFrame, as_of: date) -> dict[str, str]:
-    """By method of `headers`, a digest of its settings, its events, and its results up to the `newest` day.
+    """By method of `headers`, a digest of its settings, exclusions and events, and its results up to the `newest` day.
 
     It goes by what the rows say and by their order, so it outlasts a file that is saved again with later rows.
     """
     keys = headers["method_key"].to_list()
-    found: dict[str, list[object]] = {key: [__version__, settings.method(key)] for key in keys}
-    for kind in (KINDS[name] for name in (*MEASURED, "blanks", "events") if keys):
+    decided = db.execute(
+        "select method_key, entry from decisions where action in ('exclude', 'include') order by number"
+    )
+    exclusions = decided.fetchall()
+    found: dict[str, list[object]] = {
+        key: [__version__, settings.method(key), *(entry for own, entry in exclusions if own in (key, None))]
+        for key in keys
+    }
+    filled = {*fetch(db, "select distinct kind from file_spans")["kind"], "events"}
+    for kind in (KINDS[name] for name in (*MEASURED, "blanks", "events") if keys and name in filled):
         last = pl.lit(as_of) if kind.name == "events" else pl.col("newest")
         with registered(db, bounds=headers.select("method_key", bound=last + timedelta(days=1))):
-            for rows in _hashed(db, kind, keys):
-                for key, sums in db.execute(_SUMMED.format(rows=rows), keys).fetchall():
-                    found[key].append((kind.name, sums))
+            for key, sums in db.execute(_SUMMED.format(rows=_hashed(db, kind, keys)), keys).fetchall():
+                found[key].append((kind.name, sums))
     return {key: digest(*parts) for key, parts in found.items()}
 
 
-def _hashed(db: Database, kind: Kind, keys: list[str]) -> list[str]:
-    """Queries that give each row before its method's `bound` a hash, `said`, and again each that is excluded."""
-    own = f"inner join bounds using (method_key) where {worded.of_methods(keys)} and date < bound"
-    excluded = f"select method_key, file_id, hash(ordinal, true) as said from {kind.name} {own} and excluded"
-    if not is_worded(kind):
-        said = ", ".join(f'"{name}"' for name in row_schema(kind) if not name.startswith("source_"))
-        return [f"select method_key, file_id, hash(ordinal, {said}) as said from {kind.name} {own}", excluded]
-    said = ", ".join(worded.own_columns(kind, worded.wordings(db, kind, [])))
-    bounded = f"wordings_{kind.name} as each inner join bounds using (method_key)"
-    rows = f"rows_{kind.name} inner join (select wording, hash(each) as texts, bound from {bounded}) using (wording)"
-    kept = f"{worded.of_methods(keys)} and date < bound and live"
-    return [f"select method_key, file_id, hash(ordinal, texts, {said}) as said from {rows} where {kept}", excluded]
+def _hashed(db: Database, kind: Kind, keys: list[str]) -> str:
+    """A query that gives each row before its method's `bound` a hash, `said`."""
+    own = f"{worded.of_methods(keys)} and date < bound"
+    if is_worded(kind):
+        said = ["texts", "occurrence", *worded.own_columns(kind, worded.wordings(db, kind, []))]
+        texts = f"select wording, hash(each) as texts, bound from wordings_{kind.name} as each {_BOUNDED}"
+        rows = f"rows_{kind.name} inner join ({texts}) using (wording) where live and {own}"
+    else:
+        said = ["excluded", *(f'"{name}"' for name in row_schema(kind) if not name.startswith("source_"))]
+        rows = f"{kind.name} {_BOUNDED} where {own}"
+    return f"select method_key, file_id, hash(ordinal, {', '.join(said)}) as said from {rows}"
 
 
 def layout_stamps(evidence: Evidence) -> dict[str, str]:

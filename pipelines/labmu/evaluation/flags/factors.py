@@ -136,7 +136,11 @@ def old_standards(evaluation: Evaluation) -> pl.DataFrame:
     if all(subject.rules.flags.standard_max_age_days is None for subject in evaluation.evidence.described):
         return NO_FLAGS
     uses = evaluation.runs.rows.select(
-        "subject_id", "method_key", "day", "standard_lot", lot=pl.col("standard_lot").str.to_lowercase()
+        "subject_id",
+        evaluation.of_subject("method_key"),
+        "day",
+        "standard_lot",
+        lot=pl.col("standard_lot").str.to_lowercase(),
     ).with_columns(limit=evaluation.setting("standard_max_age_days"))
     renewals = (
         evaluation.evidence.events.filter(factor="standard")

@@ -25,7 +25,8 @@ def described(flags: pl.DataFrame, rules: Mapping[str, Rule]) -> pl.DataFrame:
     family = pl.when(pl.col("kind").is_in(["data", "estimate"])).then("rule").otherwise("kind")
     cause = pl.when("standing").then("rule").otherwise(pl.format("{} {}", family, began))
     causes = flags.select(pl.concat_str("method_key", cause, separator="\x1f", ignore_nulls=True)).to_series()
-    return _under_changes(flags.with_columns(finding_id=short_hashes(causes)))
+    distinct = causes.unique()
+    return _under_changes(flags.with_columns(finding_id=causes.replace_strict(distinct, short_hashes(distinct))))
 
 
 def _under_changes(flags: pl.DataFrame) -> pl.DataFrame:

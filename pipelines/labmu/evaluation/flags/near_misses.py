@@ -58,11 +58,13 @@ def analytes_without_control(evaluation: Evaluation) -> pl.DataFrame:
 def control_names(evaluation: Evaluation) -> pl.DataFrame:
     """A control that misses its certificate, or its own earlier results, by a spelling."""
     evidence = evaluation.evidence
+    certified = set(evidence.certificates["control_id"])
+    if len(certified) == evidence.controls.height:
+        return NO_FLAGS
     first = evidence.rows["qc"].group_by("control_id").agg(pl.min("day"))
     controls = evidence.controls.join(first, on="control_id").sort("day", "control_id")
     stated = evidence.materials.filter(~pl.col("excluded"))
     unclaimed = stated.join(evidence.certificates, on=["file_id", "ordinal"], how="anti")
-    certified = set(evidence.certificates["control_id"])
     materials, analytes = defaultdict(set), defaultdict(set)
     earlier: defaultdict[int, set[str]] = defaultdict(set)
     for material, material_key, analyte in unclaimed.select("material", "material_key", "analyte").rows():

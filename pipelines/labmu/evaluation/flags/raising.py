@@ -80,8 +80,8 @@ def number(value: pl.Expr | str, digits: int = 4) -> pl.Expr:
 
 def short_hashes(texts: pl.Series) -> pl.Series:
     """Ids that no release or machine changes, as polars' own hash may."""
-    hashes = [hashlib.sha256(text).hexdigest() for text in texts.cast(pl.Binary).to_list()]
-    return pl.Series(texts.name, hashes, pl.String).str.head(12)
+    hashes = [hashlib.sha256(text).digest()[:6] for text in texts.cast(pl.Binary).to_list()]
+    return pl.Series(texts.name, hashes, pl.Binary).bin.encode("hex")
 
 
 def identified(flags: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:

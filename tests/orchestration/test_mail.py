@@ -88,6 +88,19 @@ def test_nights_good_and_bad(tmp_path, monkeypatch):
     assert last_as_of(lab) == REQUEST.as_of
 
 
+def test_a_mailed_finding_says_which_analyte_control_and_batch(tmp_path):
+    def bad_run(analyte, value):
+        return runs()[0] | {"analyte": analyte, "date": "2025-03-21", "value": value, "batch": "B21"}
+
+    cadmium = [run | {"analyte": "Cd"} for run in runs()]
+    with serving() as (box, table):
+        settings = {"lab.toml": table + 'security = "none"', "methods/Lead.toml": "[analytes.Pb]\ntarget = 1"}
+        night(small_lab(tmp_path, settings, qc=[*cadmium, bad_run("Cd", 110), bad_run("Pb", 120)]))
+    text = " ".join(box[0].get_content().split())
+    assert "Action: Run beyond the action limit (Lead, Cd; Pb, 2025-03-21) Pb, QC1, batch B21: 120 µg/L lies" in text
+    assert "Action: Target missed (Lead, Pb, 2025-03-21) U is" in text
+
+
 def test_a_failed_method_is_mailed(tmp_path, monkeypatch):
     monkeypatch.setattr("labmu.evaluation.results.evaluate", lambda *_: 1 / 0)
     with serving() as (box, table):

@@ -49,8 +49,12 @@ def tell(lab: Lab, mail: MailSettings, lab_name: str, failures: Sequence[str], d
 
 def _findings(db: Database) -> Iterator[Item]:
     for row in frame(db, "reporting/findings_to_mail").iter_rows(named=True):
-        heading = ", ".join(filter(None, (row["method"], str(row["date"]))))
-        lines = [f"{row['severity'].capitalize()}: {row['title']} ({heading})", row["message"], row["advice"]]
+        heading = ", ".join(filter(None, (row["method"], row["analytes"], str(row["date"]))))
+        # The message is that of the finding's gravest flag, so among several analytes it needs its own.
+        own = row["analyte"] if row["analyte"] != row["analytes"] else None
+        about = ", ".join(filter(None, (own, row["material"], row["batch"] and f"batch {row['batch']}")))
+        message = f"{about}: {row['message']}" if about else row["message"]
+        lines = [f"{row['severity'].capitalize()}: {row['title']} ({heading})", message, row["advice"]]
         yield Item(_key(row["method_key"], row["finding_id"]), lines)
 
 

@@ -14,8 +14,8 @@ from labmu.metrology.precision import without_noise
 _FACTORS = {"instrument": "instrument", "standard_lot": "standard", "operator": "staff"}  # by column, gravest first
 _NEW_AFTER = 20  # runs without an instrument, lot or operator, after which it counts as new
 _ADVICE = (
-    "Look in the logbook for what changed around this day. Put a fault right; declare a lasting change by adding the "
-    "row to a file in inbox/events, and re-evaluate U."
+    "Look in the logbook for what changed around this day. Put a fault right; declare a lasting change by saving the "
+    "header and row as a new file in inbox/events/, and re-evaluate U."
 )
 
 MEAN = Rule("change", "mean-changed", "Undeclared change of mean", "ours, for EURL 9.4", _ADVICE)

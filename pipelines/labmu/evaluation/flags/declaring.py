@@ -14,8 +14,8 @@ def event_row(evaluation: Evaluation) -> pl.Expr:
     """A sentence, for rows that come from `with_event`."""
     method, analyte = pl.col("method_key").replace(evaluation.evidence.names), pl.col("event_analyte")
     row = pl.concat_str("event_date", _cell(method), "event_factor", _cell(analyte), separator=",", ignore_nulls=True)
-    last = pl.when(analyte.is_not_null()).then(pl.lit(", analyte")).otherwise(pl.lit(""))
-    return pl.format("The row “{}” (date, method, factor{}) would declare it.", row, last)
+    last = pl.when(analyte.is_not_null()).then(pl.lit(",analyte")).otherwise(pl.lit(""))
+    return pl.format("The row “{}” under the header “date,method,factor{}” would declare it.", row, last)
 
 
 def _cell(text: pl.Expr) -> pl.Expr:

@@ -11,7 +11,7 @@ from labmu.evaluation.flags.declaring import event_row, with_event
 from labmu.evaluation.flags.newcomers import newcomers, telling_days
 from labmu.evaluation.flags.raising import NO_FLAGS, Rule, raised
 
-_DECLARE = "Declare it with the row shown, in a file in inbox/events/, and re-evaluate U. If it is a slip, correct it."
+_DECLARE = "Save the header and row as a new file in inbox/events/, and re-evaluate U. If it is a slip, correct it."
 
 NEW_INSTRUMENT = Rule("major_factor", "new-instrument", "New instrument, not declared", "EURL 9.4", _DECLARE)
 NEW_LOT = Rule("major_factor", "new-standard-lot", "New standard lot, not declared", "EURL 9.4", _DECLARE)

@@ -69,6 +69,20 @@ def test_customers_are_never_quoted_a_provisional_u(html):
     assert "34" not in note
 
 
+@pytest.mark.parametrize(
+    ("without", "said"),
+    [
+        (10.001, "This U would be the same without the analyte's 4 flagged results."),
+        (9.0, "Without the 4 flagged results, U would be 9.00 % instead of 10.0 %."),
+        (None, "Without the 4 flagged results, there would be no comparable U."),
+    ],
+)
+def test_u_without_the_flagged_results_is_given_where_it_differs(figures, without, said):
+    (lead,) = only(figures, "Pb").series
+    series = [lead.model_copy(update={"n_flagged": 4, "u_without_flagged": without})]
+    assert said in words(render_report(figures.model_copy(update={"series": series}), IMPRINT))
+
+
 def test_every_result_is_listed_with_its_file_row_and_id(figures, html):
     text = words(html)
     files = dict(re.findall(r"(F\d+) (inbox/\S+) [0-9a-f]{64}", text))

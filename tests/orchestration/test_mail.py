@@ -31,6 +31,12 @@ REQUEST = Request(as_of=date(2025, 3, 31), pdf=False)
 class Mailbox(list):
     full = False
 
+    async def handle_RCPT(self, server, session, envelope, address, options):  # noqa: N802
+        if address.startswith("gone@"):
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
+        return "250 OK"
+
     async def handle_DATA(self, server, session, envelope):  # noqa: N802
         if self.full:
             return "452 Mailbox full"
@@ -63,7 +69,7 @@ def test_nights_good_and_bad(tmp_path, monkeypatch):
         outlier, unreadable = (runs()[0] | {"date": "2025-03-21", "value": value} for value in (120, "lost"))
         lab = small_lab(tmp_path, {"lab.toml": table}, qc=[outlier, unreadable])
         box.full = True
-        assert "could not be sent" in night(lab)
+        assert "the server answered “452 Mailbox full”. New findings will go out with the next run." in night(lab)
         box.full = False
         assert "Mailed 1 new refusal" in night(lab)
         assert "Action: " in box[0].get_content()
@@ -99,6 +105,13 @@ def test_a_mailed_finding_says_which_analyte_control_and_batch(tmp_path):
     text = " ".join(box[0].get_content().split())
     assert "Action: Run beyond the action limit (Lead, Cd; Pb, 2025-03-21) Pb, QC1, batch B21: 120 µg/L lies" in text
     assert "Action: Target missed (Lead, Pb, 2025-03-21) U is" in text
+
+
+def test_an_unknown_address_is_told_in_the_server_s_words(tmp_path):
+    with serving() as (_, table):
+        lab = write_lab(tmp_path, {"lab.toml": table.replace("qa@", "gone@") + 'security = "none"'})
+        with pytest.raises(LabError, match=r": for gone@example\.org the server answered “550 No such user”$"):
+            smtp.send(lab, Settings.load(lab).lab.mail, "s", "b")
 
 
 def test_a_failed_method_is_mailed(tmp_path, monkeypatch):

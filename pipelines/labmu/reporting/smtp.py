@@ -33,7 +33,20 @@ def send(lab: Lab, mail: MailSettings, subject: str, body: str) -> list[str]:
     except UnicodeError:  # its text would quote the password
         raise LabError("the host, user or password has characters that mail cannot carry") from None
     except OSError as error:
-        raise LabError(f"{mail.host}, port {mail.port_or_usual}: {error.strerror or error}") from None
+        raise LabError(f"{mail.host}, port {mail.port_or_usual}: {_cause(error)}") from None
+
+
+def _cause(error: OSError) -> str:
+    """smtplib's own texts are Python tuples and dictionaries."""
+    if isinstance(error, smtplib.SMTPRecipientsRefused):
+        return "; ".join(f"for {address} {_answer(*reply)}" for address, reply in error.recipients.items())
+    if isinstance(error, smtplib.SMTPResponseException):
+        return _answer(error.smtp_code, error.smtp_error)
+    return error.strerror or str(error)
+
+
+def _answer(code: int, text: bytes | str) -> str:
+    return f"the server answered “{code} {tidy(text.decode(errors='replace') if isinstance(text, bytes) else text)}”"
 
 
 def _connect(mail: MailSettings, trust: ssl.SSLContext) -> smtplib.SMTP:

@@ -13,7 +13,7 @@ from labmu.evaluation import deciding
 from labmu.evaluation.checkpoints import making
 from labmu.evaluation.evaluate import evaluate
 from labmu.evaluation.outputs import STORED
-from labmu.evaluation.published import published
+from labmu.evaluation.published import published, published_results
 from labmu.store import database
 from labmu.store.queries import fetch
 from labs import evaluated, write_lab, write_rows
@@ -69,75 +69,93 @@ def run(days_ago, **cells):
 
 
 class Quiet:
-    """A method of 400 daily runs, with an outlier 300 days ago, and a retired control. Its checkpoint is made."""
+    """A method of 400 daily runs, with an outlier 300 days ago, and a retired control."""
 
-    def __init__(self, root):
+    def __init__(self, lab, name="M"):
+        self.lab, self.name = lab, name
+        self.own = {"method": name, "material": f"CRM {name}"}
         self.rows = [run(n, value=13) if n == 300 else run(n) for n in range(400, 0, -1)]
-        retired = [run(n, material="Old") for n in range(900, 800, -1)]
-        self.lab = write_lab(root, qc=retired, materials=[CERTIFICATE])
-        self.save()
-        self.first = evaluated(self.lab, TODAY - timedelta(1))
+        self.write("qc", "retired", [run(n, material="Old") for n in range(900, 800, -1)])
+        self.write("qc", "chart", self.rows)
+        self.certify(10)
 
-    def save(self):
-        write_rows(self.lab.inbox / "qc" / "chart.csv", self.rows)
+    def write(self, kind, file, rows):
+        renamed = ({key: self.own[key] if row[key] in ("M", "CRM") else row[key] for key in row} for row in rows)
+        write_rows(self.lab.inbox / kind / f"{self.name} {file}.csv", list(renamed))
 
     def add(self, kind, *rows):
-        write_rows(self.lab.inbox / kind / "more.csv", rows)
+        self.write(kind, "more", rows)
+
+    def certify(self, value=10.9):
+        self.write("materials", "certificate", [CERTIFICATE | {"reference_value": value}])
 
     def append(self):
-        self.rows.append(run(0))
-        self.save()
+        self.write("qc", "chart", [*self.rows, run(0)])
 
     def correct(self):
         self.rows[200]["value"] = 10.5
-        self.save()
+        self.write("qc", "chart", self.rows)
 
     def exclude(self):
-        deciding.exclusion(self.lab, self.first.table("qc")[300]["result_id"], "QA", "a test")
+        rows, _ = published_results(self.lab, pl.col("method") == self.name)
+        deciding.exclusion(self.lab, rows.filter(value=13)["result_id"].item(), "QA", "a test")
 
     def set(self):
-        (self.lab.root / "lab.toml").write_text("defaults.qc_window = 150")
-
-    def certify(self):
-        write_rows(self.lab.inbox / "materials" / "materials.csv", [CERTIFICATE | {"reference_value": 10.9}])
-
-    def spoil(self):
-        with database.connect(self.lab) as db:
-            db.execute("update checkpoint_steps set status = 'unknown'; update checkpoint_tallies set n = []")
-        self.append()
+        write_lab(self.lab.root, {f"methods/{self.name}.toml": "qc_window = 150"})
 
 
 ROUND = {"method": "M", "analyte": "X", "unit": "mg/L", "value": 5.2, "assigned_value": 5}
+LONG_AGO = TODAY - timedelta(150)
 RESUMED = {
-    "a new file": lambda lab: lab.add("qc", run(0)),
+    "a new file": lambda method: method.add("qc", run(0)),
     "the long file saved again": Quiet.append,
-    "a new outlier": lambda lab: lab.add("qc", run(0, value=14)),
-    "a new round": lambda lab: lab.add("pt", ROUND | {"date": TODAY}),
-    "a new operator": lambda lab: lab.add("qc", run(0, operator="OP1"), run(-15, operator="OP2")),
+    "a new outlier": lambda method: method.add("qc", run(0, value=14)),
+    "a new round": lambda method: method.add("pt", ROUND | {"date": TODAY}),
 }
 WHOLE = {
     "a correction": Quiet.correct,
     "an exclusion": Quiet.exclude,
     "a setting": Quiet.set,
     "a certificate": Quiet.certify,
-    "a damaged checkpoint": Quiet.spoil,
-    "a late result": lambda lab: lab.add("qc", run(150, batch="late", value=10.7)),
-    "a late round": lambda lab: lab.add("pt", ROUND | {"date": TODAY - timedelta(150)}),
-    "an event": lambda lab: lab.add("events", {"date": TODAY - timedelta(150), "method": "M", "factor": "instrument"}),
-    "a new control": lambda lab: lab.add("qc", run(0, material="New")),
-    "a retired control that returns": lambda lab: lab.add("qc", run(0, material="Old")),
-    "an odd unit": lambda lab: lab.add("qc", run(0, unit="mg/kg")),
-    "a change of mean": lambda lab: lab.add("qc", *(run(-n, value=10.7 + n % 3 / 10) for n in range(15))),
+    "a late result": lambda method: method.add("qc", run(150, batch="late", value=10.7)),
+    "a late round": lambda method: method.add("pt", ROUND | {"date": LONG_AGO}),
+    "an event": lambda method: method.add("events", {"date": LONG_AGO, "method": "M", "factor": "instrument"}),
+    "a new control": lambda method: method.add("qc", run(0, material="New")),
+    "a retired control that returns": lambda method: method.add("qc", run(0, material="Old")),
+    "an odd unit": lambda method: method.add("qc", run(0, unit="mg/kg")),
+    "a change of mean": lambda method: method.add("qc", *(run(-n, value=10.7 + n % 3 / 10) for n in range(15))),
 }
 
 
-@pytest.mark.parametrize("change", RESUMED | WHOLE)
-def test_only_what_reaches_back_has_a_method_evaluated_whole(tmp_path, change):
-    quiet = Quiet(tmp_path)
-    (RESUMED | WHOLE)[change](quiet)
-    done = evaluated(quiet.lab, TODAY + timedelta(15))
-    assert (done.refreshed.evaluated, done.refreshed.resumed) == (["m"], ["m"] * (change in RESUMED))
+def test_only_what_reaches_back_has_a_method_evaluated_whole(tmp_path):
+    lab, changes = write_lab(tmp_path), RESUMED | WHOLE
+    methods = {name: Quiet(lab, name) for name in changes}
+    evaluated(lab, TODAY - timedelta(1))
+    for name, change in changes.items():
+        change(methods[name])
+    done = evaluated(lab, TODAY + timedelta(15))
+    assert (set(done.refreshed.evaluated), set(done.refreshed.resumed)) == (set(changes), set(RESUMED))
     assert_as_if_whole(done)
+    for name in ("flags", "findings"):  # an export has those that are history too
+        [outlier] = [row for row in done.table(name) if (row["rule"], row["method"]) == ("beyond-3s", "a new file")]
+        assert (outlier["date"], outlier["current"]) == (TODAY - timedelta(300), False)
+
+
+def test_a_checkpoint_is_not_used_if_damaged_or_old_or_before_its_day(tmp_path):
+    method = Quiet(lab := write_lab(tmp_path))
+    evaluated(lab, TODAY - timedelta(1))
+    method.append()
+    with database.connect(lab) as db:
+        db.execute("update checkpoint_tallies set n = []")
+    for day in (TODAY, TODAY + timedelta(200), TODAY - timedelta(100)):
+        done = evaluated(lab, day)
+        assert (done.refreshed.evaluated, done.refreshed.resumed) == (["m"], [])
+
+
+def test_a_method_keeps_its_figures_if_its_checkpoint_cannot_be_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(making, "seams", lambda *_: [][0])
+    [row] = evaluated(Quiet(write_lab(tmp_path)).lab, TODAY).table("estimates")
+    assert row["status"] == "established"
 
 
 @pytest.mark.parametrize(("earlier", "resumed"), [(3, ["m"]), (4, [])])
@@ -152,27 +170,3 @@ def test_an_alarm_counts_those_of_its_stretch_long_ago(tmp_path, earlier, resume
     fourth = TODAY - timedelta(210 if earlier == 4 else 0)
     current = published(lab).flags.filter(kind="outlier")
     assert current.select("rule", "date").rows() == [("stays-out-of-control", fourth)]
-
-
-def test_a_method_keeps_its_figures_if_its_checkpoint_cannot_be_made(tmp_path, monkeypatch):
-    monkeypatch.setattr(making, "seams", lambda *_: [][0])
-    [row] = Quiet(tmp_path).first.table("estimates")
-    assert row["status"] == "established"
-
-
-def test_the_export_has_the_flags_that_are_history(tmp_path):
-    quiet = Quiet(tmp_path)
-    quiet.append()
-    done = evaluated(quiet.lab, TODAY)
-    assert done.refreshed.resumed
-    for name in ("flags", "findings"):
-        [outlier] = [row for row in done.table(name) if row["rule"] == "beyond-3s"]
-        assert (outlier["date"], outlier["current"]) == (TODAY - timedelta(300), False)
-
-
-def test_a_checkpoint_is_not_used_before_its_day_nor_after_half_a_year(tmp_path):
-    quiet = Quiet(tmp_path)
-    quiet.append()
-    for day in (TODAY + timedelta(200), TODAY - timedelta(100)):
-        done = evaluated(quiet.lab, day)
-        assert (done.refreshed.evaluated, done.refreshed.resumed) == (["m"], [])

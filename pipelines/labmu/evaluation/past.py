@@ -11,6 +11,12 @@ NO_SKIPS = pl.DataFrame(
 OF_DAY_BEFORE = ["relative", "status", "u_combined", "u_expanded"]  # what a PT result is held against
 
 
+def settled(subjects: pl.DataFrame, day: pl.Expr) -> pl.Expr:
+    """For rows with a `subject_id`: whether the checkpoint speaks for that day, rather than the results."""
+    thinned, seam = (pl.lit(subjects[name]).gather("subject_id") for name in ("thinned", "seam"))
+    return thinned.fill_null(False) & (day < seam)
+
+
 @dataclass(frozen=True)
 class Past:
     """The package `checkpoints` makes these tables, and says what they hold."""
@@ -27,8 +33,7 @@ class Past:
         return pl.lit(self.subjects["thinned"]).gather("subject_id").fill_null(False)
 
     def settles(self, day: pl.Expr) -> pl.Expr:
-        """For rows with a `subject_id`: whether the checkpoint speaks for that day, rather than the results."""
-        return self.thinned() & (day < pl.lit(self.subjects["seam"]).gather("subject_id"))
+        return settled(self.subjects, day)
 
     def mended(self, history: pl.DataFrame) -> pl.DataFrame:
         """With the true figures on the settled steps that are looked up. The other settled steps mean nothing."""

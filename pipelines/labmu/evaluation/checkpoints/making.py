@@ -14,7 +14,7 @@ from labmu.evaluation.flags.catalogue import OF_CHARTS
 from labmu.evaluation.judgement import judged
 from labmu.evaluation.long_term import SUMS, chart_sums
 from labmu.evaluation.numbered import id_and_day, spread
-from labmu.evaluation.past import OF_DAY_BEFORE
+from labmu.evaluation.past import OF_DAY_BEFORE, settled
 from labmu.evaluation.runs import changes
 from labmu.evaluation.steps import of
 from labmu.metrology.change_points import window_origin
@@ -36,7 +36,7 @@ def checkpoints(evaluation: Evaluation) -> dict[str, pl.DataFrame]:
     charts = charts_of(evaluation, last_day)
     subjects = seams(evaluation, charts, last_day)
     of_runs, of_blanks = skipped_runs(evaluation, charts, subjects), skipped_blanks(evaluation)
-    owner = pl.lit(subjects.select(owner=pl.min("subject_id").over(ANALYTE)).to_series()).gather("subject_id")
+    owner = of(subjects, "owner", "subject_id")
     runs = chart.select("subject_id", "control_id", "restarted", "chart", owner, of(evaluation.runs.rows, "day", "run"))
     runs = runs.with_columns(skipped=is_skipped(of_runs, "owner"))
     counts = runs.group_by("subject_id").agg(pl.sum("skipped"), kept=(~pl.col("skipped")).sum())
@@ -92,10 +92,6 @@ def _skips(evaluation: Evaluation, of_runs: pl.DataFrame, of_blanks: pl.DataFram
     )
 
 
-def _settled(subjects: pl.DataFrame, day: pl.Expr) -> pl.Expr:
-    return of(subjects, "thinned", "subject_id") & (day < of(subjects, "seam", "subject_id"))
-
-
 def _controls(evaluation: Evaluation, charts: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
     thinned, seam = (of(subjects, name, "subject_id") for name in ("thinned", "seam"))
     centres = evaluation.steps.present.filter(thinned).select("control_id", centre="mean")
@@ -131,8 +127,8 @@ def _gaps(runs: pl.DataFrame) -> pl.DataFrame:
 
 def _tallies(evaluation: Evaluation, subjects: pl.DataFrame) -> pl.DataFrame:
     subject = of(evaluation.evidence.series, "subject_id", "series_id")
-    settled = tallies(evaluation.held).with_columns(subject).filter(_settled(subjects, pl.col("day")))
-    return settled.group_by("series_id").agg(pl.first("subject_id"), "day", "n", "covered")
+    early = tallies(evaluation.held).with_columns(subject).filter(settled(subjects, pl.col("day")))
+    return early.group_by("series_id").agg(pl.first("subject_id"), "day", "n", "covered")
 
 
 def _steps(evaluation: Evaluation, subjects: pl.DataFrame) -> pl.DataFrame:
@@ -141,7 +137,7 @@ def _steps(evaluation: Evaluation, subjects: pl.DataFrame) -> pl.DataFrame:
     steps = evaluation.history.select("subject_id", "series_id", "day", *OF_DAY_BEFORE)
     before = steps.select(id_and_day("series_id")).to_series().search_sorted(rounds.to_series(), "left")
     looked_up = steps[before.filter(before > 0).unique() - 1]
-    return looked_up.filter(_settled(subjects, pl.col("day"))).cast({"status": pl.String})
+    return looked_up.filter(settled(subjects, pl.col("day"))).cast({"status": pl.String})
 
 
 def _flags(evaluation: Evaluation, subjects: pl.DataFrame, of_blanks: pl.DataFrame) -> pl.DataFrame:
@@ -150,7 +146,7 @@ def _flags(evaluation: Evaluation, subjects: pl.DataFrame, of_blanks: pl.DataFra
     earliest = subjects.group_by("method_key").agg(earliest=pl.min("seam"))
     matters = (pl.col("current") | (pl.col("kind") == "change")).any().over("finding_id") | (day >= pl.col("earliest"))
     of_runs = flags.join(earliest, on="method_key").filter(
-        matters, pl.col("rule").is_in(OF_CHARTS), _settled(subjects, day)
+        matters, pl.col("rule").is_in(OF_CHARTS), settled(subjects, day)
     )
     blanks = flags.filter(of_kind="blanks").join(evaluation.blanks.sets.select("set_id", *ANALYTE), on=ANALYTE)
     columns = ["method_key", "subject_id", "analyte", "material", "date", "kind", "rule", "severity", "flag_id"]

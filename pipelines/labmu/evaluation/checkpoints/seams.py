@@ -48,7 +48,7 @@ def first_day(evaluation: Evaluation, index: pl.Expr) -> pl.Expr:
 
 
 def seams(evaluation: Evaluation, charts: pl.DataFrame, newest: pl.Expr) -> pl.DataFrame:
-    """By `subject_id`: the `seam`, and whether results before it may be skipped (`thinned`)."""
+    """By `subject_id`: the `seam`, whether results before it may be skipped (`thinned`), and its analyte's `owner`."""
     subjects = evaluation.evidence.subjects.select("subject_id", *ANALYTE)
     retested = pl.max_horizontal("first", pl.col("finished") - ESD_WINDOW)
     days = [
@@ -61,7 +61,7 @@ def seams(evaluation: Evaluation, charts: pl.DataFrame, newest: pl.Expr) -> pl.D
     seam = of(subjects, "seam", "subject_id")
     reasons = (_near_a_change(evaluation, charts, seam), _unsettled_restart(evaluation, seam), _intricate(evaluation))
     whole = pl.col("subject_id").is_in(pl.concat(reasons).implode())
-    return subjects.with_columns(thinned=~whole.any().over(ANALYTE))
+    return subjects.with_columns(thinned=~whole.any().over(ANALYTE), owner=pl.min("subject_id").over(ANALYTE))
 
 
 def pins(evaluation: Evaluation) -> pl.DataFrame:

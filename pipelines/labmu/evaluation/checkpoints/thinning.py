@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.blank_limits import BASELINE
 from labmu.evaluation.charts import BASELINE_RUNS
-from labmu.evaluation.checkpoints.seams import ANALYTE, first_day, with_first_from
+from labmu.evaluation.checkpoints.seams import first_day, with_first_from
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags import review
 from labmu.evaluation.flags.factors import days_of_names
@@ -21,8 +21,7 @@ _FIRST, _LAST = pl.col("first_day"), pl.col("last_day")
 
 def skipped_runs(evaluation: Evaluation, charts: pl.DataFrame, subjects: pl.DataFrame) -> pl.DataFrame:
     """Spans of days, from `first_day` to `last_day`, of each `owner`: the first subject of an analyte."""
-    owner = pl.lit(subjects.select(owner=pl.min("subject_id").over(ANALYTE)).to_series()).gather("subject_id")
-    seam = of(subjects, "seam", "subject_id")
+    owner, seam = (of(subjects, name, "subject_id") for name in ("owner", "seam"))
     indices = pl.concat([_limits(evaluation), _tails(evaluation, charts, seam), _reviews(evaluation)])
     wanted = [
         indices.select(

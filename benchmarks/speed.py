@@ -6,13 +6,14 @@ python benchmarks/speed.py [PART...] [--methods 20 200]
 import argparse
 import http.client
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from contextlib import closing
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -20,8 +21,11 @@ import numpy as np
 import synthetic
 from growth import growth
 from synthetic import LAST_DAY
-from timing import Took, baselines, megabytes, python, run, tell
+from timing import Took, baselines, megabytes, middle, python, run, tell
 
+TURNS = 3
+_JUDGED_FROM = 200  # methods
+_TARGETS = {"first": 3, "added": 0.5, "quiet": 0.25, "backfill": 0.5}
 NEXT_DAY = LAST_DAY + timedelta(2)
 _WEASYPRINT_ALONE = """
 import pathlib, sys, weasyprint
@@ -38,22 +42,43 @@ def nights(scratch: Path, sizes: list[int]) -> None:
 
 def _nights(lab: Path, methods: int) -> Took:
     synthetic.write_lab(lab, methods)
-    script, floor = baselines(lab)
+    # In turns, so that a machine whose speed wanders treats all three alike.
+    script, floor, first = map(middle, zip(*((*baselines(lab), _first_load(lab)) for _ in range(TURNS)), strict=True))
     print(f"{methods} methods; pandas script {script}; floor {floor}", flush=True)
-    tell("first load", first := run(lab, LAST_DAY, "--no-reports"), floor, "the floor", 3)
+    target = _TARGETS.get if methods >= _JUDGED_FROM else lambda _: None
+    tell("first load", first, floor, "the floor", target("first"))
     _check(lab, 25 * methods)
     print("  " + ", ".join(f"{name} {megabytes(lab / name):.0f} MB" for name in ("inbox", "record", "derived")))
-    synthetic.add_run(lab, methods, NEXT_DAY)
-    tell("a run added to every series", run(lab, NEXT_DAY, "--no-reports"), script, "the script", 0.5)
-    tell("every report as HTML", run(lab, NEXT_DAY, "--no-pdf"))
-    tell("nothing new", run(lab, NEXT_DAY + timedelta(1), "--no-pdf"), script, "the script", 0.25)
-    (lab / "methods").mkdir()
-    (lab / "methods" / "M000.toml").write_text("qc_window = 30")
-    period = ("--from", LAST_DAY - timedelta(5 * 365), "--to", NEXT_DAY)
-    backfill = python("-m", "labmu", "backfill", lab, "--method", "M000", *period, "--no-pdf")
-    tell("backfill of five years", backfill, script, "the script", 0.5)
+    *days, last = (NEXT_DAY + timedelta(2 * n) for n in range(TURNS + 1))
+    added = middle(_night(lab, methods, day, synthetic.add_run) for day in days)
+    tell("a run added to every series", added, script, "the script", target("added"))
+    tell("the same, appended to the long files", _night(lab, methods, last, synthetic.append_run), script, "the script")
+    _check(lab, 25 * methods)
+    tell("every report as HTML", run(lab, last, "--no-pdf"))
+    quiet = middle(run(lab, last + timedelta(n + 1), "--no-pdf") for n in range(TURNS))
+    tell("nothing new", quiet, script, "the script", target("quiet"))
+    backfill = middle(_backfill(lab, f"M{n:03}", last) for n in range(TURNS))
+    tell("backfill of five years", backfill, script, "the script", target("backfill"))
     _review_page(lab)
     return first
+
+
+def _first_load(lab: Path) -> Took:
+    for name in ("record", "derived"):
+        shutil.rmtree(lab / name, ignore_errors=True)
+    return run(lab, LAST_DAY, "--no-reports")
+
+
+def _night(lab: Path, methods: int, day: date, add: Callable[[Path, int, date], None]) -> Took:
+    add(lab, methods, day)
+    return run(lab, day, "--no-reports")
+
+
+def _backfill(lab: Path, method: str, day: date) -> Took:
+    (lab / "methods").mkdir(exist_ok=True)
+    (lab / "methods" / f"{method}.toml").write_text("qc_window = 30")
+    period = ("--from", day - timedelta(5 * 365), "--to", day)
+    return python("-m", "labmu", "backfill", lab, "--method", method, *period, "--no-pdf")
 
 
 def _check(lab: Path, series: int) -> None:

@@ -3,6 +3,7 @@
 A method has 25 analytes × 2 controls × 1000 runs (50 000 QC rows), a blank per run and analyte, and 12 PT rounds.
 """
 
+from collections.abc import Iterator
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -48,11 +49,22 @@ def write_lab(lab: Path, methods: int, analytes: int = 25, runs: int = 1000) -> 
 
 def add_run(lab: Path, methods: int, day: date) -> None:
     """One more run of every series, with its blanks, in new files."""
+    for method, kind, rows in _runs_of(day, methods):
+        save(lab, kind, f"{method}-{day}", rows)
+
+
+def append_run(lab: Path, methods: int, day: date) -> None:
+    """The same, at the end of each method's long files."""
+    for method, kind, rows in _runs_of(day, methods):
+        with (lab / "inbox" / kind / f"{method}.csv").open("ab") as file:
+            rows.write_csv(file, include_header=False, float_precision=4)
+
+
+def _runs_of(day: date, methods: int) -> Iterator[tuple[str, str, pl.DataFrame]]:
     rng = np.random.default_rng(day.toordinal())
     for method in (f"M{n:03}" for n in range(methods)):
         tables = method_tables(method, rng, 25, [day])
-        for kind in ("qc", "blanks"):
-            save(lab, kind, f"{method}-{day}", tables[kind])
+        yield from ((method, kind, tables[kind]) for kind in ("qc", "blanks"))
 
 
 def write_daily_files(lab: Path, files: int) -> None:

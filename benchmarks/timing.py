@@ -4,10 +4,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -16,9 +18,16 @@ import psutil
 class Took:
     seconds: float
     gib: float  # resident, summed over its processes, looked at ten times a second
+    spread: str = ""
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.gib:.2f} GiB"
+        return f"{self.seconds:.1f} s{self.spread}, {self.gib:.2f} GiB"
+
+
+def middle(turns: Iterable[Took]) -> Took:
+    """The median time, and the most memory."""
+    seconds, gib = zip(*((each.seconds, each.gib) for each in turns), strict=True)
+    return Took(median(seconds), max(gib), f" ({min(seconds):.1f} to {max(seconds):.1f})")
 
 
 def python(*words: object) -> Took:

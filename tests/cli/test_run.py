@@ -92,8 +92,8 @@ def is_free(lab):
 
 
 def test_a_failing_method_is_status_1_and_the_others_go_on(command, tmp_path, monkeypatch):
-    def evaluate(db, settings, keys, as_of):
-        return 1 / 0 if "zinc" in keys else real(db, settings, keys, as_of)
+    def evaluate(db, settings, keys, *more):
+        return 1 / 0 if "zinc" in keys else real(db, settings, keys, *more)
 
     real = results.evaluate
     monkeypatch.setattr(results, "evaluate", evaluate)

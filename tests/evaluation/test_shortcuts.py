@@ -72,11 +72,11 @@ def test_a_wild_result_leaves_no_trace_in_later_windows(tmp_path):
 def test_batches_side_by_side_give_what_one_batch_gives(run, monkeypatch):
     before, keys, threads = [run.table(name) for name in TABLES], run.refreshed.evaluated, []
 
-    def short_of_memory_in_company(db, settings, batch, as_of):
+    def short_of_memory_in_company(db, settings, batch, *rest):
         threads.append(threading.current_thread())
         if batch == keys[1:2] and threads[-1] is not threading.main_thread():
             raise MemoryError
-        return evaluate(db, settings, batch, as_of)
+        return evaluate(db, settings, batch, *rest)
 
     monkeypatch.setattr(stamps, "_ROWS_AT_ONCE", 0)
     monkeypatch.setattr(results, "evaluate", short_of_memory_in_company)

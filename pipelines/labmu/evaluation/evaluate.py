@@ -128,9 +128,14 @@ class Evaluation:
 
 
 def evaluate(
-    db: Database, settings: Settings, method_keys: Sequence[str], as_of: date, traced: bool = False
+    db: Database,
+    settings: Settings,
+    method_keys: Sequence[str],
+    as_of: date,
+    traced: bool = False,
+    present_only: Sequence[str] = (),
 ) -> Evaluation:
-    return from_evidence(db, gather(db, settings, method_keys, as_of, traced))
+    return from_evidence(db, replace(gather(db, settings, method_keys, as_of, traced), present_only=present_only))
 
 
 def from_evidence(db: Database, evidence: Evidence) -> Evaluation:

@@ -54,6 +54,7 @@ class Evidence:
     proposed: Mapping[int, list["Proposed"]] = field(default_factory=dict)  # by subject_id, the chosen route first
     skips: pl.DataFrame = field(default_factory=NO_SKIPS.clone)  # the days whose control results or blanks are left out
     past: Past | None = None  # what stands in for them
+    present_only: Sequence[str] = ()  # the methods whose history need only hold what their present figures look up
 
     def usable(self, kind: str) -> pl.DataFrame:
         """The rows that may enter a mean or an s."""

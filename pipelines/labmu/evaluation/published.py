@@ -112,8 +112,11 @@ def _publish_results(db: Database, lab: Lab, settings: Settings, stamp: str) -> 
 
 
 def _published_days(db: Database, settings: Settings, kind: Kind) -> pl.DataFrame:
-    rows = f"from {rows_table(kind)} where live"
-    dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows {rows} group by all")
+    """Each method's newest rows are sought in its last year at least."""
+    last_days = "select max(last_day) as day from file_spans where kind = ? group by scope"
+    [(since,)] = db.execute(f"select min(day) - 366 from ({last_days})", [kind.name]).fetchall()
+    rows = f"from {rows_table(kind)} where live and date >= ?"
+    dated = fetch(db, f"select method_key, date::date as day, count(*) as n_rows {rows} group by all", [since])
     summing = [key for key in dated["method_key"].unique() if settings.method(key).rules.teq]
     values = {"budget": ROWS_PUBLISHED, "kind": kind.name, "summing": summing}
     return frame(db, "evaluation/published_days", values, dated=dated)

@@ -9,6 +9,7 @@ import polars as pl
 
 from labmu.evaluation.checkpoints.making import checkpoints
 from labmu.evaluation.checkpoints.resuming import resume
+from labmu.evaluation.checkpoints.validity import suited
 from labmu.evaluation.evaluate import Evaluation, evaluate
 from labmu.evaluation.flags.ageing import due_days
 from labmu.evaluation.outputs import STORED
@@ -29,7 +30,7 @@ class Results:
 
 
 def of_whole(db: Database, settings: Settings, keys: Sequence[str], as_of: date) -> Results:
-    evaluation = evaluate(db, settings, keys, as_of)
+    evaluation = evaluate(db, settings, keys, as_of, False, suited(db, settings, keys))
     made = _checkpoints(evaluation)
     tables = _tables(evaluation, made["checkpoints"]["method_key"].to_list() if made else [])
     return Results(list(keys), tables | made, _changing(evaluation), evaluation.history.height)

@@ -61,6 +61,7 @@ def _copied(evaluation: Evaluation, copies: pl.DataFrame, left_out: pl.DataFrame
         rows=rows,
         proposed={},
         past=None,
+        present_only=(),
         restarts=for_each_copy(evidence.restarts).select(pl.col("copy").alias("subject_id"), "restarted"),
     )
 

@@ -7,6 +7,7 @@ from datetime import date
 import polars as pl
 
 from labmu.evaluation.checkpoints import validity
+from labmu.evaluation.checkpoints.seams import LIFE
 from labmu.evaluation.checkpoints.storing import past_of, rows_of
 from labmu.evaluation.evaluate import Evaluation, from_evidence
 from labmu.evaluation.evidence import gather
@@ -19,7 +20,7 @@ _WEIGHT = 2  # with its series and its checkpoint, a run that is kept takes twic
 def resumable(db: Database, settings: Settings, method_keys: Sequence[str], as_of: date) -> dict[str, int]:
     """Of these methods, those with a checkpoint worth trying, and the size of each for a batch."""
     headers = rows_of(db, "checkpoints", method_keys)
-    headers = headers.filter(pl.col("as_of") <= as_of, pl.col("as_of") > as_of - validity.LIFE)
+    headers = headers.filter(pl.col("as_of") <= as_of, pl.col("as_of") > as_of - LIFE)
     runs = dict(headers.select("method_key", _WEIGHT * pl.col("runs")).rows())
     return {key: runs[key] for key in validity.suited(db, settings, runs)} if runs else {}
 

@@ -1,5 +1,7 @@
 """Each analyte's seam: the day before which its flags on runs are final, and no longer current."""
 
+from datetime import timedelta
+
 import polars as pl
 
 from labmu.evaluation.evaluate import Evaluation
@@ -12,6 +14,7 @@ from labmu.evaluation.numbered import looked_up
 from labmu.evaluation.runs import NAME_REUSED_AFTER, changes
 from labmu.evaluation.steps import of
 
+LIFE = timedelta(days=90)  # of a checkpoint; then the results since are worth skipping too
 ANALYTE = ["method_key", "analyte"]
 # While such a flag is current, its figures come from the runs around its day.
 _PINNING = [*OF_CHARTS, *(rule.name for rule in (*events.RULES, factors.NEW_INSTRUMENT, factors.NEW_LOT))]

@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.evaluation.blank_limits import BASELINE
 from labmu.evaluation.charts import BASELINE_RUNS
-from labmu.evaluation.checkpoints.seams import first_day, with_first_from
+from labmu.evaluation.checkpoints.seams import LIFE, first_day, with_first_from
 from labmu.evaluation.evaluate import Evaluation
 from labmu.evaluation.flags import review
 from labmu.evaluation.flags.factors import days_of_names
@@ -61,13 +61,24 @@ def _tails(evaluation: Evaluation, charts: pl.DataFrame, seam: pl.Expr) -> pl.Da
     chart, unsettled = scored(evaluation), pl.col("from")
     stretch = pl.lit(chart.select(streak(Z.sign(), "start")).to_series()).gather(unsettled.clip(0, pl.col("end") - 1))
     margin = pl.max_horizontal(evaluation.of_subject("qc_window"), evaluation.setting("trend_runs"), _LOOK_BACK)
-    reviewed = pl.when("open").then(pl.col("finished") - review.REVIEW_RUNS)
+    reviewed = pl.when("open", _review_nears(evaluation)).then(pl.col("finished") - review.REVIEW_RUNS)
     reach = pl.min_horizontal(
         unsettled - pl.when(unsettled < pl.col("end")).then(stretch).otherwise(0) - margin, reviewed
     )
     return with_first_from(charts, chart, seam, "from").select(
         first=pl.max_horizontal("first", reach), last=pl.col("end") - 1
     )
+
+
+def _review_nears(evaluation: Evaluation) -> pl.Expr:
+    """Of a chart: whether its limits have an anniversary in a checkpoint's life, or may still await a review."""
+    start = pl.lit(evaluation.chart["start"]).gather(pl.col("end") - 1)
+    began = pl.lit(evaluation.chart["date"]).gather(start).dt.date()
+    ages = (first_day(evaluation, (pl.col("finished") - 1).clip("first")), pl.lit(evaluation.evidence.as_of + LIFE))
+    then, later = (
+        ((day - began).dt.total_days() + spare) // review.YEAR for day, spare in zip(ages, (-1, 1), strict=True)
+    )
+    return (later > then) | (pl.col("finished") - start < review.REVIEW_RUNS + BASELINE_RUNS)
 
 
 def _reviews(evaluation: Evaluation) -> pl.DataFrame:

@@ -22,7 +22,6 @@ from labmu.metrology.change_points import alarms
 from labmu.store.queries import Database, fetch, registered
 from labmu.store.wordings import is_worded
 
-LIFE = timedelta(days=180)  # then the results since are worth skipping too
 _BOUNDED = "inner join bounds using (method_key)"
 _SUMMED = """
     select method_key, list(total order by file_id)

@@ -21,6 +21,7 @@ REVIEW = Rule(
 )
 RULES = (REVIEW,)
 REVIEW_RUNS = 60
+YEAR = 365  # days
 _SIGNIFICANT = 0.05
 
 
@@ -50,7 +51,7 @@ def due(evaluation: Evaluation) -> pl.DataFrame:
     newest = index + pl.col("later")
     adopted = pl.col("limits_from") == "adopted"
     new_runs = pl.col("position") - pl.col("position").gather("settled") + adopted
-    years = (pl.col("date") - dates.gather("start")).dt.total_days() // 365
+    years = (pl.col("date") - dates.gather("start")).dt.total_days() // YEAR
     reviewed = (new_runs >= REVIEW_RUNS) & (pl.col("limit_runs").is_not_null() | adopted)
     return (
         chart.select("index", "start", years=years, reviewed=reviewed)

@@ -84,7 +84,9 @@ def main(words: list[str] | None = None) -> None:
     if words is None:  # the process is ours: spare it from searching Dagster's many objects for garbage
         gc.set_threshold(100_000)
         # polars then reuses what another thread has freed, rather than ask the system for new memory.
-        os.environ.setdefault("_RJEM_MALLOC_CONF", "narenas:1,dirty_decay_ms:3000,muzzy_decay_ms:0")
+        os.environ.setdefault(
+            "_RJEM_MALLOC_CONF", "narenas:1,dirty_decay_ms:3000,muzzy_decay_ms:0,oversize_threshold:0"
+        )
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

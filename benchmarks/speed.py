@@ -1,6 +1,6 @@
 """Measure labmu beside a pandas script and a DuckDB floor, on seeded synthetic labs. It needs the extra `bench`.
 
-python benchmarks/speed.py [PART...] [--methods 20 200]
+python benchmarks/speed.py [PART...] [--methods 20 200] [--no-reports]
 """
 
 import argparse
@@ -34,13 +34,13 @@ for page in sorted(pathlib.Path(sys.argv[1]).glob("reports/*/*/report.html")):
 """
 
 
-def nights(scratch: Path, sizes: list[int]) -> None:
-    firsts = [_nights(scratch / f"lab{methods}", methods) for methods in sizes]
+def nights(scratch: Path, sizes: list[int], reported: bool) -> None:
+    firsts = [_nights(scratch / f"lab{methods}", methods, reported) for methods in sizes]
     if sizes[1:]:
         tell(f"{sizes[0]} → {sizes[-1]} methods", firsts[-1], firsts[0], "the time", 1.1 * sizes[-1] / sizes[0])
 
 
-def _nights(lab: Path, methods: int) -> Took:
+def _nights(lab: Path, methods: int, reported: bool) -> Took:
     synthetic.write_lab(lab, methods)
     # In turns, so that a machine whose speed wanders treats all three alike.
     script, floor, first = map(middle, zip(*((*baselines(lab), _first_load(lab)) for _ in range(TURNS)), strict=True))
@@ -54,6 +54,8 @@ def _nights(lab: Path, methods: int) -> Took:
     tell("a run added to every series", added, script, "the script", target("added"))
     tell("the same, appended to the long files", _night(lab, methods, last, synthetic.append_run), script, "the script")
     _check(lab, 25 * methods)
+    if not reported:
+        return first
     tell("every report as HTML", run(lab, last, "--no-pdf"))
     quiet = middle(run(lab, last + timedelta(n + 1), "--no-pdf") for n in range(TURNS))
     tell("nothing new", quiet, script, "the script", target("quiet"))
@@ -158,8 +160,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help="nights, reports, files, analytes, workbook, growth")
     parser.add_argument("--methods", nargs="+", type=int, default=[20, 200], help="the sizes of lab for `nights`")
+    parser.add_argument("--no-reports", action="store_true", help="leave out what in `nights` needs every report")
     asked = parser.parse_args()
-    parts: dict[str, Callable[[Path], None]] = {"nights": lambda scratch: nights(scratch, asked.methods)}
+    parts: dict[str, Callable[[Path], None]] = {
+        "nights": lambda scratch: nights(scratch, asked.methods, not asked.no_reports)
+    }
     parts |= {each.__name__: each for each in (reports, files, analytes, workbook, growth)}
     if unknown := set(asked.parts) - set(parts):
         parser.error(f"there is no part {', '.join(sorted(unknown))}")

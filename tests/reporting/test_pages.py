@@ -15,6 +15,7 @@ import labs
 from labmu.evaluation.figures import SourceFile
 from labmu.reporting import content, pdf_parts
 from labmu.reporting.fonts import FAMILY, font_faces
+from labmu.reporting.overview import chapters
 from labmu.reporting.pdf import render_pdf
 from labmu.reporting.render import render_report
 from labmu.reporting.revision import Imprint
@@ -197,3 +198,14 @@ def test_of_hundreds_of_files_those_that_are_not_cited_share_a_line(figures):
     assert set(listed.values()) == {"inbox/qc/day7.csv", *(each.path for each in figures.sources)}
     assert set(re.findall(r"(F\d{3}):\d", said)) < listed.keys()
     assert re.search(r"149 further files.* 447 447 0 0 0", said)
+
+
+def test_duplicates_too_far_apart_are_told_in_their_own_range_only(tmp_path):
+    own = {"method": "M", "analyte": "N", "unit": "mg/L"}
+    values = [(4.9, 5.1)] * 8 + [(99, 101)] * 8 + [(95, 105)]
+    pairs = [own | {"date": f"2025-01-{day:02}", "value_1": a, "value_2": b} for day, (a, b) in enumerate(values, 1)]
+    ranges = 'ranges = [{name = "low", below = 10}, {name = "high"}]'
+    lab = labs.write_lab(tmp_path, {"methods/M.toml": ranges}, duplicates=pairs)
+    found = chapters(labs.evaluated(lab, "2025-02-01").figures("M"))
+    told = {each.series.estimate.range: [flag.rule for flag in each.flags].count("pair-apart") for each in found}
+    assert told == {"low": 0, "high": 1}

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -134,7 +135,11 @@ class Settings:
         return settings
 
     def method(self, method_key: str) -> MethodSettings:
-        return self.methods.get(method_key) or MethodSettings(self.lab.defaults).with_budgets(self.files)
+        return self.methods.get(method_key) or self._unnamed
+
+    @cached_property
+    def _unnamed(self) -> MethodSettings:
+        return MethodSettings(self.lab.defaults).with_budgets(self.files)
 
     @property
     def declared(self) -> dict[str, str]:

@@ -94,4 +94,6 @@ def chapters(figures: MethodFigures) -> list[Chapter]:
 def _concerns(flag: Flag, series: Series) -> bool:
     if flag.analyte != series.estimate.analyte:
         return False
+    if flag.rule == "pair-apart" and flag.results:  # its pair lies in one range
+        return any(pair.result_id == flag.results[0].result_id for pair in series.pairs)
     return flag.material is None or any(control.material == flag.material for control in series.controls)

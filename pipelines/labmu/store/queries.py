@@ -1,7 +1,7 @@
 """Run the queries in `sql/`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -34,8 +34,15 @@ def frame(db: Database, name: str, parameters: Mapping[str, Any] | None = None, 
 def registered(db: Database, **inputs: pl.DataFrame) -> Iterator[None]:
     for table, rows in inputs.items():
         db.register(table, rows.to_arrow())
-    try:
-        yield
-    finally:
+
+    def unregister() -> None:
         for table in inputs:
             db.unregister(table)
+
+    try:
+        yield
+    except BaseException:
+        with suppress(duckdb.Error):  # a transaction that has failed refuses this, which would hide the cause
+            unregister()
+        raise
+    unregister()

@@ -52,9 +52,14 @@ def in_batches(db: Database, method_keys: Sequence[str]) -> list[list[str]]:
 
 
 def sized_batches(db: Database, method_keys: Sequence[str]) -> Iterator[Batch]:
-    if method_keys:
-        sizes = dict(db.execute("select method_key, count(*) from rows_qc where live group by all").fetchall())
-        yield from batched({key: sizes.get(key, 0) for key in method_keys})
+    return batched(control_results(db, method_keys))
+
+
+def control_results(db: Database, method_keys: Sequence[str]) -> dict[str, int]:
+    """How many each method has."""
+    counted = "select method_key, count(*) from rows_qc where live group by all"
+    sizes = dict(db.execute(counted).fetchall()) if method_keys else {}
+    return {key: sizes.get(key, 0) for key in method_keys}
 
 
 def batched(sizes: Mapping[str, int]) -> Iterator[Batch]:

@@ -16,7 +16,7 @@ from labmu.evaluation.moves.explain import explain
 from labmu.evaluation.moves.model import Explanation
 from labmu.evaluation.nightly import latest_as_of
 from labmu.evaluation.side_by_side import side_by_side
-from labmu.evaluation.stamps import Batch
+from labmu.evaluation.stamps import Batch, control_results
 from labmu.lab.folder import Lab
 from labmu.lab.report_settings import ReportSettings
 from labmu.lab.settings import Settings
@@ -44,8 +44,7 @@ def assembled_ahead(
     db: Database, lab: Lab, settings: Settings, keys: Sequence[str], as_of: date
 ) -> Generator[MethodFigures | None, None, None]:
     """Each method's figures, two at a time while the caller writes reports. None where its `Drafter` is to do it."""
-    sizes = dict(db.execute("select method_key, count(*) from qc group by all").fetchall()) if keys[1:] else {}
-    batches = [Batch([key], sizes.get(key, 0)) for key in keys]
+    batches = [Batch([key], rows) for key, rows in control_results(db, keys).items()]
     return side_by_side(
         db, batches, lambda own, one: method_figures(own, settings, one[0], as_of, settings.lab_name(lab))
     )

@@ -7,7 +7,7 @@
 --   n, mean     the number and the mean of its replicates
 --   ss_within   the sum of their squared deviations from that mean
 --
--- estimation/runs.py makes the runs, and turns these sums into s with the formulas of metrology/precision.py.
+-- estimation/windows/runs.py makes the runs, and turns these sums into s with the formulas of metrology/precision.py.
 -- Every spread comes from var_samp or covar_pop, since raw sums of squares cancel when the mean is large and s small.
 
 with sized as (

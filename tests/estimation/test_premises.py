@@ -14,7 +14,7 @@ import pytest
 
 from estimation.cases import Cases, certificate, event, pairs, pt, qc
 from labmu.estimation.premises import OF_ESTIMATES
-from labmu.estimation.resolution import coarse_steps
+from labmu.estimation.windows.resolution import coarse_steps
 from labmu.evidence.scales import lacks_true_zero
 from labmu.results.premises import OF_RESULTS
 from labs import evaluated, write_lab

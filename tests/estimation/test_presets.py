@@ -6,7 +6,7 @@ from statistics import stdev
 
 import pytest
 
-from labmu.estimation.fortification import spike_uncertainty
+from labmu.estimation.windows.fortification import spike_uncertainty
 from labmu.lab.congeners import INDICATORS, PCDD_F, TOTAL
 from labmu.lab.errors import SettingsError
 from labmu.lab.settings import Settings

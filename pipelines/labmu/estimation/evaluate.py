@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from labmu.estimation.bias import bias
-from labmu.estimation.bias_samples import bias_samples
 from labmu.estimation.criteria.judging import with_criteria
-from labmu.estimation.duplicates import pair_windows, place_pairs
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.history import combine
 from labmu.estimation.long_record import LongRecord, larger_of
@@ -14,8 +12,10 @@ from labmu.estimation.precision import precision
 from labmu.estimation.routes.borrowing import Lender
 from labmu.estimation.routes.history import overlaid
 from labmu.estimation.routes.proposing import with_routes
-from labmu.estimation.runs import group_runs
 from labmu.estimation.steps import line_up
+from labmu.estimation.windows.bias_samples import bias_samples
+from labmu.estimation.windows.duplicates import pair_windows, place_pairs
+from labmu.estimation.windows.runs import group_runs
 from labmu.evidence.gather import Evidence, gather
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from labmu.estimation.bias import Bias
-from labmu.estimation.bias_samples import BiasSamples
-from labmu.estimation.blanks import Blanks, blanks
 from labmu.estimation.caching import cached_attribute
-from labmu.estimation.chart_limits import with_limits
+from labmu.estimation.charts.blanks import Blanks, blanks
+from labmu.estimation.charts.chart_limits import with_limits
 from labmu.estimation.checks.backtest import backtest
 from labmu.estimation.checks.long_term import long_term
 from labmu.estimation.history import as_table
 from labmu.estimation.long_record import LongRecord
 from labmu.estimation.pt_scores import pt_scores
-from labmu.estimation.runs import Runs
 from labmu.estimation.sampling.added import history_with_sampling
 from labmu.estimation.steps import Steps
+from labmu.estimation.windows.bias_samples import BiasSamples
+from labmu.estimation.windows.runs import Runs
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
 from labmu.metrology.change_points import alarms

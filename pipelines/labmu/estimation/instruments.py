@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from labmu.estimation.runs import Runs
 from labmu.estimation.steps import Steps
+from labmu.estimation.windows.runs import Runs
 from labmu.evidence.frames import number, of
 from labmu.evidence.gather import Evidence
 from labmu.metrology.confidence import chance_of_bias, chance_of_largest

@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from labmu.estimation.bias import Bias, bias
-from labmu.estimation.bias_samples import BiasSamples
 from labmu.estimation.caching import cached_attribute
-from labmu.estimation.duplicates import pair_windows
 from labmu.estimation.history import combine
 from labmu.estimation.precision import precision
-from labmu.estimation.runs import OF_A_WINDOW, Runs, control_windows
 from labmu.estimation.steps import Steps, in_basis
+from labmu.estimation.windows.bias_samples import BiasSamples
+from labmu.estimation.windows.duplicates import pair_windows
+from labmu.estimation.windows.runs import OF_A_WINDOW, Runs, control_windows
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
 from labmu.evidence.series import EVERYTHING

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from labmu.estimation.bias_samples import BiasSamples
+from labmu.estimation.windows.bias_samples import BiasSamples
 from labmu.evidence.assigned_values import in_unit
 from labmu.evidence.censoring import least_error
 from labmu.evidence.frames import of

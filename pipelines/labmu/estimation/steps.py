@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from labmu.estimation.bias_samples import BiasSamples
 from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.in_order import spread, totals
-from labmu.estimation.runs import Runs
-from labmu.estimation.summaries import as_windows
+from labmu.estimation.windows.bias_samples import BiasSamples
+from labmu.estimation.windows.runs import Runs
+from labmu.estimation.windows.summaries import as_windows
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence, with_restart
 from labmu.evidence.series import with_series

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from labmu.estimation.chart_limits import BASELINE_RUNS, CENTRE_RUNS
+from labmu.estimation.charts.chart_limits import BASELINE_RUNS, CENTRE_RUNS
+from labmu.estimation.charts.renewed_limits import MOST_RESULTS
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.renewed_limits import MOST_RESULTS
 from labmu.evidence.stored_rows import ROW
 
 _MARKED_BY_A_LINE = ("change", "major_factor", "minor_factor")

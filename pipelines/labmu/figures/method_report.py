@@ -10,9 +10,9 @@ from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.checks.remedies import shortfalls
 from labmu.estimation.evaluate import evaluate
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.fortification import behind_spikes
 from labmu.estimation.level.applied import of_series
 from labmu.estimation.pooling import pooling
+from labmu.estimation.windows.fortification import behind_spikes
 from labmu.evidence import stored_rows
 from labmu.evidence.frames import changes
 from labmu.evidence.lots import without_lot

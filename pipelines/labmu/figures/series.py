@@ -6,10 +6,10 @@ from typing import Any
 
 import polars as pl
 
-from labmu.estimation import summaries
 from labmu.estimation.checks.approved_backtest import approved_backtests
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.fortification import u_fort_pct
+from labmu.estimation.windows import summaries
+from labmu.estimation.windows.fortification import u_fort_pct
 from labmu.evidence.frames import of
 from labmu.evidence.gather import NEVER
 from labmu.evidence.stored_rows import ROW

@@ -6,8 +6,8 @@ from labmu.estimation.approvals import approved_series
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.history import FIT_FOR_USE
 from labmu.estimation.level.applied import by_day
-from labmu.estimation.resolution import uncertainty_of_rounding
 from labmu.estimation.sampling.added import OF_SAMPLING, asking, fitted_with_sampling, sampling_columns
+from labmu.estimation.windows.resolution import uncertainty_of_rounding
 from labmu.evidence.frames import number
 from labmu.evidence.gather import NEVER
 from labmu.lab.count_units import count_unit, log_unit

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from labmu.estimation.runs import NAME_REUSED_AFTER
+from labmu.estimation.windows.runs import NAME_REUSED_AFTER
 from labmu.lab.congeners import sums
 from labmu.lab.settings import Settings
 from labmu.results.determinations import RESULT

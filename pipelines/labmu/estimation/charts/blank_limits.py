@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from labmu.estimation.renewed_limits import renewals
+from labmu.estimation.charts.renewed_limits import renewals
 from labmu.evidence.frames import changes, of
 from labmu.metrology.outliers import Floats, esd_outliers, mean_and_sd, widened
 from labmu.metrology.precision import without_noise

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from labmu.estimation.blank_limits import with_limits
 from labmu.estimation.caching import cached_attribute
+from labmu.estimation.charts.blank_limits import with_limits
 from labmu.evidence import blank_rows
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import NEVER, Evidence

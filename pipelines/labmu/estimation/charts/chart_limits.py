@@ -4,8 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from labmu.estimation.renewed_limits import renewals
-from labmu.estimation.runs import Runs
+from labmu.estimation.charts.renewed_limits import renewals
+from labmu.estimation.windows.runs import Runs
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
 from labmu.evidence.lots import without_lot

@@ -3,12 +3,12 @@
 import polars as pl
 
 from labmu.estimation.bias import Bias
-from labmu.estimation.bias_samples import BiasSamples
 from labmu.estimation.checks.backtest_causes import with_cause
 from labmu.estimation.checks.long_term import by_control, since_restart
 from labmu.estimation.history import FIT_FOR_USE
-from labmu.estimation.runs import Runs
 from labmu.estimation.steps import Steps
+from labmu.estimation.windows.bias_samples import BiasSamples
+from labmu.estimation.windows.runs import Runs
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
 from labmu.metrology.confidence import chance_of_so_few, share_interval

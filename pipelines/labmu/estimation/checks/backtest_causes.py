@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.estimation.bias import Bias
-from labmu.estimation.runs import Runs
+from labmu.estimation.windows.runs import Runs
 from labmu.evidence.frames import changes
 from labmu.evidence.gather import Evidence
 

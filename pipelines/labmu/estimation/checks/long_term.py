@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from labmu.estimation.runs import Runs, sds
 from labmu.estimation.steps import Steps
+from labmu.estimation.windows.runs import Runs, sds
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
 from labmu.metrology.combining import percent

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from labmu.estimation.fortification import spike_uncertainty, with_recovery
+from labmu.estimation.windows.fortification import spike_uncertainty, with_recovery
 from labmu.lab.settings.rules import Rules
 from labmu.metrology import bias
 from labmu.metrology.combining import percent

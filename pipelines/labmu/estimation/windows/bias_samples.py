@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from labmu.estimation.fortification import u_fort_pct, with_recovery
+from labmu.estimation.windows.fortification import u_fort_pct, with_recovery
 from labmu.evidence.assigned_values import in_unit, u_assigned
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from labmu.estimation.resolution import coarse_steps
+from labmu.estimation.windows.resolution import coarse_steps
 from labmu.evidence.frames import changes
 from labmu.evidence.gather import Evidence
 from labmu.evidence.series import with_series

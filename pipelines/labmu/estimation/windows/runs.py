@@ -8,8 +8,8 @@ from datetime import timedelta
 
 import polars as pl
 
-from labmu.estimation.resolution import coarse_steps
-from labmu.estimation.summaries import with_summaries
+from labmu.estimation.windows.resolution import coarse_steps
+from labmu.estimation.windows.summaries import with_summaries
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
 from labmu.evidence.stored_rows import ROW

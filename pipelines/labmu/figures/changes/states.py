@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from labmu.estimation import summaries
 from labmu.estimation.evaluation import Evaluation
+from labmu.estimation.windows import summaries
 from labmu.figures import series as exhibits
 from labmu.models.base import Result
 from labmu.models.method import BiasSample, Estimate, MethodFigures

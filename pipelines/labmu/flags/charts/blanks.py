@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from labmu.estimation.blank_limits import BASELINE, FEWEST
+from labmu.estimation.charts.blank_limits import BASELINE, FEWEST
+from labmu.estimation.charts.renewed_limits import MOST_RESULTS
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.renewed_limits import MOST_RESULTS
 from labmu.evidence.frames import number, of
 from labmu.flags.charts.many_charts import chance_of, graded, with_chance, with_reason
 from labmu.flags.charts.moved_limits import BLANKS_MOVED, moved_blank_limits

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from labmu.estimation.chart_limits import BASELINE_RUNS
+from labmu.estimation.charts.chart_limits import BASELINE_RUNS
 from labmu.estimation.evaluation import Evaluation
 from labmu.evidence.censoring import AS_REPORTED, IS_CENSORED, least_error
 from labmu.evidence.frames import number, of

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from labmu.estimation.chart_limits import BASELINE_RUNS
+from labmu.estimation.charts.chart_limits import BASELINE_RUNS
 from labmu.metrology.outliers import Floats, esd_outliers, mean_and_sd
 
 FEWEST_RUNS = 8

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from labmu.estimation.caching import cached_per_evaluation
+from labmu.estimation.charts.renewed_limits import MOST_RESULTS
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.renewed_limits import MOST_RESULTS
 from labmu.evidence.frames import of
 from labmu.metrology.outliers import mean_and_sd
 

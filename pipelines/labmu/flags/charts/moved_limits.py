@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from labmu.estimation.charts.renewed_limits import FIRST_RENEWAL, MOST_RESULTS
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.renewed_limits import FIRST_RENEWAL, MOST_RESULTS
 from labmu.evidence.frames import number, of
 from labmu.flags.charts.shared import flagged_runs
 from labmu.flags.flag import NO_FLAGS, raised

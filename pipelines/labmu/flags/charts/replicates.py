@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.resolution import uncertainty_of_rounding
+from labmu.estimation.windows.resolution import uncertainty_of_rounding
 from labmu.evidence.frames import changes, number
 from labmu.flags.charts.many_charts import chance_of, graded, with_chance, with_reason
 from labmu.flags.charts.rounding import shared_step

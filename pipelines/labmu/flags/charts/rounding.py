@@ -4,7 +4,7 @@ import polars as pl
 
 from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.resolution import FEWEST, step_of
+from labmu.estimation.windows.resolution import FEWEST, step_of
 
 
 @cached_per_evaluation

@@ -3,7 +3,7 @@
 import polars as pl
 
 from labmu.estimation.evaluation import Evaluation
-from labmu.estimation.summaries import in_force, with_first_result
+from labmu.estimation.windows.summaries import in_force, with_first_result
 from labmu.evidence.stored_rows import ROW
 from labmu.flags.flag import NO_FLAGS, raised
 from labmu.models.flag_rule import Rule

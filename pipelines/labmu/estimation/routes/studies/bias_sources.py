@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from labmu.estimation.fortification import spike_uncertainty
 from labmu.estimation.routes.studies.anova import anova, grouped, singly
 from labmu.estimation.routes.studies.controls import Control
 from labmu.estimation.routes.studies.sheet import Band, Sheet, scalar, shown
+from labmu.estimation.windows.fortification import spike_uncertainty
 from labmu.evidence.assigned_values import in_unit, u_assigned
 from labmu.metrology.bias import root_mean_square, screened_out, uncertainty_of_mean
 from labmu.metrology.combining import percent

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import polars as pl
 
-from labmu.estimation.resolution import FEWEST, step_of
+from labmu.estimation.windows.resolution import FEWEST, step_of
 from labmu.lab.settings.rules import Rules
 from labmu.models.base import Result
 from labmu.models.method import Control, Series

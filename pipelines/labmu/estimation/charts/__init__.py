@@ -1,0 +1,1 @@
+"""The limits of control charts and blank charts."""

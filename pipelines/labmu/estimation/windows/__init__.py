@@ -1,0 +1,1 @@
+"""The rolling windows of each kind of evidence: control runs, duplicates, PT results and spiked samples."""

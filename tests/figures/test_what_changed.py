@@ -107,6 +107,16 @@ def test_new_results_are_split_without_any_evaluation(lab, monkeypatch):
     assert "Since the previous revision 1, as of 2025-03-08: U of Pb went from" in page
 
 
+def test_under_the_criteria_for_water_a_setting_has_its_step_and_the_target_stays(tmp_path):
+    """The steps are recalculated without the law's targets, which must move no U."""
+    water = "criteria = 'eu-drinking-water'\n"
+    night(write(lab := Lab(tmp_path), water, qc=qc(RUNS), pt=pt(BIASES)), "2025-03-08")
+    revision = night(write(lab, water, SETTINGS.replace("= 5", "= 7")))
+    assert steps(revision) == pytest.approx({"settings": u(RUNS[-7:]) - u()})
+    assert told(revision).moves[0].remarks == []
+    assert revision.manifest.tally.targets_met == 1
+
+
 ONE_CAUSE = {
     "window": (
         {"settings": SETTINGS.replace("= 5", "= 7")},

@@ -21,7 +21,7 @@ from labmu.reporting.pdf import letters, long_reports
 from labmu.reporting.pdf.convert import render_pdf
 from labmu.reporting.revisions import comparison
 from labmu.reporting.revisions.register import Register
-from labmu.reporting.revisions.revision import FIGURES
+from labmu.reporting.revisions.revision import COMPLETE_PDF, FIGURES, PDF
 from labmu.review.server import app_for
 from reviewing import run_here, send
 from small_lab import rounds, runs
@@ -105,6 +105,44 @@ def test_page_one_of_an_approved_report_leaves_out_acknowledged_findings(lab):
     [was], [now] = (re.findall(r"(\d+) findings? for action", each) for each in (before, after))
     assert int(now) == int(was) - 1
     assert f"{outlier.title}. Acknowledged" in words(signed)
+
+
+@pytest.mark.slow
+def test_a_draft_leaves_out_what_was_acknowledged_at_issue_and_its_late_statement_does_too(lab, command):
+    first = current(lab)
+    figures = comparison.unpack(Register(lab).read(first, FIGURES))
+    [outlier] = [each for each in figures.findings if each.title == "Run beyond the action limit"]
+    decide.acknowledge(lab, outlier.finding_id, "QA", "Checked")
+    labs.write_lab(lab.root, {"lab.toml": SETTINGS["lab.toml"].replace("Lab", "Renamed")})
+    command("run", lab.root, "--as-of", first.as_of, "--no-pdf")
+    second = current(lab)
+    assert (second.number, second.pdf) == (2, None)
+    assert second.manifest.tally.actions == first.manifest.tally.actions - 1
+    html = second.html.read_text(encoding="utf-8")
+    assert outlier.title not in words(html[: html.index("<details")])
+    assert f"{outlier.title}. Acknowledged" in words(html)
+
+    command("run", lab.root, "--as-of", first.as_of)
+    assert current(lab).number == 2
+    statement = text_of(Register(lab).read(current(lab), PDF))
+    assert "Statement of measurement uncertainty" in statement
+    assert "Note for customers" not in statement
+    assert outlier.title not in statement
+    assert "1 finding had been acknowledged at issue" in statement
+    assert command("verify", lab.root)[0] == 0
+
+
+@pytest.mark.slow
+def test_a_setting_gives_the_draft_in_force_and_each_new_one_the_complete_pdf(lab, command):
+    assert COMPLETE_PDF not in Register(lab).hashes(current(lab))
+    for number, name in ((1, "Lab"), (2, "Renamed")):
+        wanted = SETTINGS["lab.toml"].replace("Lab", name) + "\n[reports]\ncomplete_pdfs = true"
+        labs.write_lab(lab.root, {"lab.toml": wanted})
+        command("run", lab.root, "--as-of", current(lab).as_of)
+        assert current(lab).number == number
+        assert "Note for customers" in text_of(Register(lab).read(current(lab), COMPLETE_PDF))
+        assert "Note for customers" not in text_of(Register(lab).read(current(lab), PDF))
+    assert command("verify", lab.root)[0] == 0
 
 
 @pytest.mark.slow

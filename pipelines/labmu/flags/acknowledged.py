@@ -1,4 +1,4 @@
-"""Which flags and findings a person has acknowledged. No U and no uncertainty report depends on that."""
+"""Which flags and findings a person has acknowledged. No U depends on that, and it issues no new draft."""
 
 from collections.abc import Sequence
 

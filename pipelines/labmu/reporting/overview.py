@@ -17,7 +17,7 @@ _NAMED_AS_SUM = re.compile(r"\b(?:sum|summe)\b|^[Σ∑]", re.IGNORECASE)
 
 
 class Tally(BaseModel):
-    """Counts of series, and of the findings that concern their present evidence."""
+    """Counts of series, and of the open findings that concern their present evidence."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -33,10 +33,10 @@ class Tally(BaseModel):
     warnings: int = 0
 
 
-def tally(figures: MethodFigures) -> Tally:
+def tally(figures: MethodFigures, acknowledged: Collection[str] = ()) -> Tally:
     statuses = Counter(series.estimate.status for series in figures.series)
     estimates = [series.estimate for series in figures.series]
-    severities = Counter(finding.severity for finding in figures.findings if finding.current)
+    severities = Counter(finding.severity for finding in _open(figures, acknowledged))
     return Tally(
         series=len(figures.series),
         established=statuses["established"],
@@ -51,15 +51,21 @@ def tally(figures: MethodFigures) -> Tally:
     )
 
 
-def pressing(figures: MethodFigures, apart: Collection[str] = _SHOWN_APART) -> list[Finding]:
-    """The current actions and warnings for page one: of each kind the first, so that no kind buries another."""
+def pressing(
+    figures: MethodFigures, apart: Collection[str] = _SHOWN_APART, acknowledged: Collection[str] = ()
+) -> list[Finding]:
+    """The open actions and warnings for page one: of each kind the first, so that no kind buries another."""
     seen: Counter[str] = Counter()
     turns = []
-    for finding in figures.findings:
-        if finding.current and finding.severity != "info" and finding.rule not in apart:
+    for finding in _open(figures, acknowledged):
+        if finding.severity != "info" and finding.rule not in apart:
             turns.append((finding.severity != "action", seen[finding.kind], finding))
             seen[finding.kind] += 1
     return [finding for *_, finding in sorted(turns, key=lambda turn: (turn[1] > 0, turn[0]))]
+
+
+def _open(figures: MethodFigures, acknowledged: Collection[str]) -> list[Finding]:
+    return [each for each in figures.findings if each.current and each.finding_id not in acknowledged]
 
 
 @dataclass(frozen=True)

@@ -68,9 +68,9 @@ def render_report(
     figures: MethodFigures, imprint: Imprint, signature: Signature | None = None, kept_fonts: Path | None = None
 ) -> str:
     """A draft, unless it has a signature."""
-    settled = {each.finding.finding_id for each in signature.acknowledged if each.whole} if signature else set()
-    still_open = [each for each in figures.findings if each.finding_id not in settled]
-    with_open_findings = figures.model_copy(update={"findings": still_open})
+    settled = set(imprint.acknowledged)
+    if signature:
+        settled = {each.finding.finding_id for each in signature.acknowledged if each.whole}
     return render_page(
         "report/report.html",
         kept_fonts,
@@ -78,8 +78,8 @@ def render_report(
         imprint=imprint,
         signature=signature,
         chapters=overview.chapters(figures),
-        pressing=overview.pressing(with_open_findings),
-        tally=overview.tally(with_open_findings),
+        pressing=overview.pressing(figures, acknowledged=settled),
+        tally=overview.tally(figures, settled),
         settled=settled,
         customers=customers,
         cite=Citations(figures.sources),

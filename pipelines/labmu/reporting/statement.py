@@ -19,7 +19,8 @@ _IN_FULL, _BY_TITLE = 6, 10  # findings
 def render_statement(figures: MethodFigures, imprint: Imprint, kept_fonts: Path | None = None) -> str:
     chapters = overview.chapters(figures)
     series = [each.series for each in chapters]
-    findings = overview.pressing(figures, apart=())
+    settled = set(imprint.acknowledged)
+    findings = overview.pressing(figures, apart=(), acknowledged=settled)
     first_day = glance.first_day(series, figures.as_of)
     return render_page(
         "statement/statement.html",
@@ -28,7 +29,8 @@ def render_statement(figures: MethodFigures, imprint: Imprint, kept_fonts: Path 
         imprint=imprint,
         signature=None,
         two_us=sums_with_two_us(figures),
-        tally=overview.tally(figures),
+        tally=overview.tally(figures, settled),
+        settled=settled,
         all_series=series,
         tabled=_tabled(chapters),
         outgrown=[each for each in series if _outgrown(each, imprint)],

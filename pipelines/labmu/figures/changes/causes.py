@@ -1,20 +1,15 @@
-"""The settings, events, decisions and certificates in which two reports differ, each in words."""
+"""The events, decisions and certificates in which two reports differ, each in words."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from labmu.figures.changes.earlier_rows import Row, certificates, differing
-from labmu.lab.settings.fields import FIELDS
-from labmu.lab.settings.method import MethodSettings
-from labmu.lab.settings.rules import Rules
 from labmu.models.method import Event, MethodFigures
 from labmu.store.decision_tables import last_on_results
 from labmu.store.record.decisions import Exclusion, Logged
 
 _CERTIFIED = {"reference_value": "reference value", "u_reference": "its standard uncertainty", "target_sd": "target s"}
-_UNSET = {"long_term": False, "scale": "linear"}  # a report lists them only where they are set
 
 
 class Item(NamedTuple):
@@ -24,40 +19,6 @@ class Item(NamedTuple):
 
 def number(value: Any) -> str:
     return "none" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
-
-
-def method_settings(figures: MethodFigures) -> MethodSettings:
-    shared, analytes = _rules(figures, None), figures.settings.get("analytes", {})
-    own = {analyte: Rules.as_reported(_rules(figures, analyte)) for analyte in analytes}
-    return MethodSettings(Rules.as_reported(shared), analytes=own)
-
-
-def _rules(figures: MethodFigures, analyte: str | None) -> dict[str, Any]:
-    """Without the thresholds of flags, which never move U."""
-    stated = figures.settings | figures.settings.get("analytes", {}).get(analyte, {})
-    return {name: value for name, value in stated.items() if name not in ("analytes", "flags")}
-
-
-def settings(before: MethodFigures, after: MethodFigures) -> list[Item]:
-    def changed(analyte: str | None) -> list[str]:
-        old, new = _rules(before, analyte), _rules(after, analyte)
-        old, new = _UNSET | old, _UNSET | new
-        names = [name for name in new if old.get(name, new[name]) != new[name]]
-        return [f"{_label(name)} from {_setting(old[name])} to {_setting(new[name])}" for name in names]
-
-    shared, analytes = changed(None), before.settings.get("analytes", {}) | after.settings.get("analytes", {})
-    own = [Item(each, f"{each}: {text}") for each in analytes for text in changed(each) if text not in shared]
-    return [*(Item(None, text) for text in shared), *own]
-
-
-def _label(name: str) -> str:
-    return FIELDS[name].label if name in FIELDS else name.replace("_", " ")
-
-
-def _setting(value: Any) -> str:
-    if isinstance(value, list | dict | bool):
-        return json.dumps(value, ensure_ascii=False).replace('"', "") if value not in ([], {}) else "none"
-    return number(value)
 
 
 def events(before: MethodFigures, after: MethodFigures) -> list[Item]:

@@ -16,6 +16,7 @@ from labmu.store.queries import Database
 DETAILED = 10  # series, those that moved most, whose entering and leaving results are named
 _RESULTS_NAMED = 4
 _ITEMS_NAMED = 20
+_SOURCES = {"pt": "PT", "crm": "certified controls", "spike": "spiked samples", "mixed": "all sources together"}
 
 Stage = tuple[Cause, State | None]
 
@@ -128,6 +129,8 @@ def _remarks(old: State | None, new: State | None) -> Iterator[str]:
         return
     for name in ("route", "basis", "unit", "status", "bias_source"):
         was, now = getattr(old.estimate, name), getattr(new.estimate, name)
+        if name == "bias_source":
+            was, now = (_SOURCES.get(each) for each in (was, now))
         if was != now:
             yield f"Its {name.replace('_', ' ')} changed from {was or 'none'} to {now or 'none'}."
 

@@ -14,6 +14,7 @@ from labmu.figures.changes import causes, corrected, states
 from labmu.figures.changes.causes import Item
 from labmu.figures.changes.corrected import Correction
 from labmu.figures.changes.earlier_rows import DETAILS, Row, differing, shown_rows
+from labmu.figures.changes.settings import changed_settings, method_settings
 from labmu.lab.columns import KINDS
 from labmu.lab.settings import Settings
 from labmu.models.changes import Cause
@@ -46,7 +47,7 @@ class Counterfactuals:
     def items(self) -> dict[Cause, list[Item]]:
         """What changed, in the order of the steps. A cause under which nothing did is left out."""
         found: dict[Cause, list[Item]] = {
-            "settings": causes.settings(self._before, self._after),
+            "settings": changed_settings(self._before, self._after),
             "events": causes.events(self._before, self._after),
             "exclusions": self._exclusions() if self._decided else [],
             "corrections": [*causes.withdrawals(self._before, self._after), *(item for _, item in self._certificates)],
@@ -57,7 +58,7 @@ class Counterfactuals:
         return {cause: items for cause, items in found.items() if items}
 
     def states(self, applied: Sequence[Cause], analytes: set[str]) -> dict[states.Key, states.State]:
-        """On the earlier report's date, with only these causes brought up to date."""
+        """On the earlier report's date, with only these causes brought up to date. Only U is read, never its target."""
         settings = self._settings if "settings" in applied else self._settings_before
         # A sum needs all its congeners.
         wanted = pl.lit(True) if settings.method(self._key).rules.teq else pl.col("analyte").is_in(analytes)
@@ -70,7 +71,7 @@ class Counterfactuals:
 
     @cached_attribute
     def _settings_before(self) -> Settings:
-        return replace(self._settings, methods={self._key: causes.method_settings(self._before)})
+        return replace(self._settings, methods={self._key: method_settings(self._before)})
 
     def _long_record_corrected(self) -> bool:
         """Whether it may be: its older results are in no report, so `_stands` does not see them."""

@@ -24,6 +24,7 @@ from labmu.nightly.parallel import two_at_a_time
 from labmu.nightly.refresh import latest_as_of
 from labmu.reporting.overview import tally
 from labmu.reporting.revisions import comparison
+from labmu.reporting.revisions.acknowledged import wholly_acknowledged
 from labmu.reporting.revisions.last_bits import as_before
 from labmu.reporting.revisions.postponing import may_wait, undisputed
 from labmu.reporting.revisions.register import Register
@@ -122,14 +123,16 @@ class Drafter:
             self.held_back = True
             return None
         number, folder = self._register.next_folder(self.method_key, as_of, [each.number for each in self._pretended()])
+        imprint = self._imprint(number, figures, standing, before, period)
+        settled = wholly_acknowledged(figures, self._logged)
         manifest = Manifest(
             method_key=self.method_key,
             method=figures.method,
             as_of=as_of,
             folder=self._lab.relative(folder),
-            imprint=self._imprint(number, figures, standing, before, period),
+            imprint=imprint.model_copy(update={"acknowledged": settled}),
             digest=digest,
-            tally=tally(figures),
+            tally=tally(figures, settled),
             files_logged=len(file_log(self._lab)),
             decisions_logged=len(self._logged),
             inputs=inputs,

@@ -81,10 +81,11 @@ class Imprint(BaseModel):
     since_approval: Explanation | None = None  # before any approval, since the previous revision
     supersedes_approved: list[Superseded] = []
     approved: ApprovedU | None = None
+    acknowledged: list[str] = []  # the ids of its findings that were no longer open at issue
 
     def abridged(self) -> "Imprint":
         """Without what grows with the number of series: the log is read every night."""
-        return self.model_copy(update={"since_approval": None, "approved": None})
+        return self.model_copy(update={"since_approval": None, "approved": None, "acknowledged": []})
 
 
 class Pressing(BaseModel):

@@ -18,6 +18,7 @@ from labmu.reporting.pdf import letters
 from labmu.reporting.pdf.convert import render_pdf
 from labmu.reporting.render import render_report
 from labmu.reporting.revisions import comparison
+from labmu.reporting.revisions.acknowledged import acknowledged
 from labmu.reporting.revisions.register import Register
 from labmu.reporting.revisions.revision import (
     APPROVED_HTML,
@@ -25,12 +26,10 @@ from labmu.reporting.revisions.revision import (
     FIGURES,
     HTML,
     IMPRINT,
-    Acknowledged,
     Revision,
     Signature,
 )
 from labmu.reporting.revisions.status import reservations, verdicts
-from labmu.store.decision_tables import acknowledgements
 from labmu.store.record.decisions import Logged, Verdict
 
 
@@ -53,7 +52,7 @@ def signed_html(revision: Revision, figures: MethodFigures, approval: Logged, ea
         number=approval.number,
         time=approval.time.astimezone(zone),
         reservations=reservations(figures),
-        acknowledged=_acknowledged(figures, earlier, zone),
+        acknowledged=acknowledged(figures, earlier, zone),
     )
     return render_report(figures, revision.imprint, signature).encode()
 
@@ -104,23 +103,3 @@ def catch_up(lab: Lab, register: Register, logged: Sequence[Logged], method_key:
             except Timeout:
                 return  # whoever is approving writes them
             yield revision
-
-
-def _acknowledged(figures: MethodFigures, earlier: Sequence[Logged], zone: ZoneInfo) -> list[Acknowledged]:
-    given = [(each.time, said) for each, said in acknowledgements(earlier)]
-    found = []
-    current: dict[str, set[str]] = {finding.finding_id: set() for finding in figures.findings}
-    for flag in figures.flags:
-        if flag.current and flag.finding_id in current:
-            current[flag.finding_id].add(flag.flag_id)
-    for finding in figures.findings:
-        # By its flags too: they may have been acknowledged before they joined this episode.
-        flags = current[finding.finding_id]
-        own = [
-            (time, said)
-            for time, said in given
-            if said.finding_id == finding.finding_id or not flags.isdisjoint(said.flag_ids)
-        ]
-        whole = flags <= {flag for _, said in own for flag in said.flag_ids}
-        found += [Acknowledged(finding, said.by, time.astimezone(zone), said.reason, whole) for time, said in own]
-    return found

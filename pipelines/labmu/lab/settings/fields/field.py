@@ -88,11 +88,11 @@ class Field:
             return "; ".join([f"{r['name']} ({', '.join(r['members'])})" for r in rows] + ["the EURL's"] * preset)
         if self.kind == "rows":
             return "; ".join(
-                ", ".join(f"{c.label.lower()}: {c.in_words(row[c.key])}" for c in self.columns if c.key in row)
-                for row in value
+                ", ".join(f"{_uncapitalised(c.label)}: {c.in_words(row[c.key])}" for c in self.columns if c.key in row)
+                for row in ([value] if isinstance(value, Mapping) else value)
             )
         if isinstance(value, list):
-            return ", ".join(self.options.get(each, each) for each in value)
+            return ", ".join(self.options.get(each, str(each)) for each in value)
         if isinstance(value, Mapping):
             return ", ".join(f"{name.removesuffix('_pct')} {each}" for name, each in value.items())
         if self.kind == "choice":
@@ -139,3 +139,8 @@ def _number(text: str, place: str) -> int | float:
         if "_" not in text and math.isfinite(number := float(text.replace(",", "."))):
             return int(number) if number.is_integer() and abs(number) < 1e15 else number
     raise LabError(f"{place}: {text!r} is not a number. Write it without a unit.")
+
+
+def _uncapitalised(label: str) -> str:
+    """U is not u."""
+    return " ".join(word if word == "U" else word.lower() for word in label.split())

@@ -7,8 +7,8 @@ import polars as pl
 
 from labmu.intake.accounting import REFUSALS, Reading
 from labmu.intake.formats.pdf import Document, page_and_line
-from labmu.intake.formats.pdf_lines import LINES_PER_PAGE
-from labmu.intake.formats.pdf_pages import SCAN_ADVICE
+from labmu.intake.formats.pdf.lines import LINES_PER_PAGE
+from labmu.intake.formats.pdf.pages import SCAN_ADVICE
 from labmu.intake.grid import UnreadableError
 
 

@@ -10,7 +10,8 @@ import pytest
 import xlsxwriter
 import xlwt
 
-from labmu.intake.formats import pdf_lines, pdf_tables
+from labmu.intake.formats.pdf import lines as pdf_lines
+from labmu.intake.formats.pdf import tables as pdf_tables
 
 CASES = Path(__file__).parents[1] / "cases"
 HEADER = ["date", "method", "analyte", "material", "unit", "value"]

@@ -7,7 +7,7 @@ import pypdfium2
 import pytest
 from weasyprint import HTML
 
-from labmu.intake.formats import pdf_pages
+from labmu.intake.formats.pdf import pages as pdf_pages
 from labmu.intake.reading import read
 from labmu.lab.columns import KINDS
 from labmu.lab.settings import Settings

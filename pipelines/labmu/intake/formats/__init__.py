@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from labmu.intake.context import Context
-from labmu.intake.formats import delimited, encoding, foreign, limits, markup, pdf, workbook, xls
+from labmu.intake.formats import delimited, encoding, foreign, limits, pdf
+from labmu.intake.formats.spreadsheets import markup, workbook, xls
 from labmu.intake.grid import Grid, UnreadableError
 
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from labmu.intake.context import Context
 from labmu.intake.formats.pdf import Document
-from labmu.intake.formats.pdf_lines import ILLEGIBLE
+from labmu.intake.formats.pdf.lines import ILLEGIBLE
 from labmu.intake.grid import TYPED, Grid, UnreadableError, filled, plain, quoted
 from labmu.intake.layout.table import Table
 from labmu.intake.patterns import fits

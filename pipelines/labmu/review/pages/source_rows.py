@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from labmu.intake import profiles
 from labmu.intake.formats.pdf import Document
-from labmu.intake.formats.pdf_lines import LINES_PER_PAGE
+from labmu.intake.formats.pdf.lines import LINES_PER_PAGE
 from labmu.intake.grid import Grid, UnreadableError, plain
 from labmu.intake.layout.headers import recognise
 from labmu.lab.columns import KINDS

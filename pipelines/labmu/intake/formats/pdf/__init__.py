@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from labmu.intake.formats import pdf_pages, pdf_tables
-from labmu.intake.formats.pdf_lines import LINES_PER_PAGE, Line
+from labmu.intake.formats.pdf.lines import LINES_PER_PAGE, Line
+from labmu.intake.formats.pdf.pages import read
+from labmu.intake.formats.pdf.tables import rows as table_rows
 from labmu.intake.grid import Grid, UnreadableError
 
 MAX_COLUMNS = 200
@@ -31,9 +32,9 @@ def is_pdf(content: bytes) -> bool:
 
 def grids(content: bytes) -> list[Grid]:
     """Raises UnreadableError."""
-    pages, scanned = pdf_pages.read(content)
+    pages, scanned = read(content)
     running, body = _without_running_lines(pages)
-    rows = [(line.row, [line.text]) for line in running] + pdf_tables.rows(body)
+    rows = [(line.row, [line.text]) for line in running] + table_rows(body)
     width = max((len(cells) for _, cells in rows), default=1)
     if width > MAX_COLUMNS:
         raise UnreadableError(f"the PDF has a table of {width} columns; the limit is {MAX_COLUMNS}")

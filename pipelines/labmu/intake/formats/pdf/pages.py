@@ -6,7 +6,7 @@ import threading
 from contextlib import closing
 from typing import Any
 
-from labmu.intake.formats.pdf_lines import Line, is_level, lines
+from labmu.intake.formats.pdf.lines import Line, is_level, lines
 from labmu.intake.grid import UnreadableError
 
 MAX_BYTES = 30_000_000

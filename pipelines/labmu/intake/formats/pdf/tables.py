@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import pairwise, takewhile
 
-from labmu.intake.formats.pdf_lines import Line, Piece
+from labmu.intake.formats.pdf.lines import Line, Piece
 
 Row = tuple[int, list[str]]
 Strip = tuple[float, float]

@@ -5,10 +5,11 @@ import re
 from html.parser import HTMLParser
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from labmu.intake.formats import foreign, ods
-from labmu.intake.formats.formulas import Formula, without_result
-from labmu.intake.formats.number_formats import formatted
-from labmu.intake.formats.sheets import Sheet, moment_text
+from labmu.intake.formats import foreign
+from labmu.intake.formats.spreadsheets import ods
+from labmu.intake.formats.spreadsheets.formulas import Formula, without_result
+from labmu.intake.formats.spreadsheets.number_formats import formatted
+from labmu.intake.formats.spreadsheets.sheets import Sheet, moment_text
 from labmu.intake.grid import Grid, UnreadableError
 
 _START = re.compile(r"\s*<(\?xml|!doctype|!--|(html|head|body|meta|style|table|div|p|h\d|(\w+:)?workbook)[\s>])", re.I)

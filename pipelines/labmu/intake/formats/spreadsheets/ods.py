@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
 from labmu.intake.formats import foreign, limits
-from labmu.intake.formats.formulas import Formula, without_result
-from labmu.intake.formats.number_formats import number_text, says_censored
-from labmu.intake.formats.sheets import Sheet, moment_text
+from labmu.intake.formats.spreadsheets.formulas import Formula, without_result
+from labmu.intake.formats.spreadsheets.number_formats import number_text, says_censored
+from labmu.intake.formats.spreadsheets.sheets import Sheet, moment_text
 from labmu.intake.grid import Grid
 from labmu.intake.values.words import is_empty
 

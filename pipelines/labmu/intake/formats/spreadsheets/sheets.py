@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from labmu.intake.formats import limits
-from labmu.intake.formats.formulas import Formula, Position, uncalculated
+from labmu.intake.formats.spreadsheets.formulas import Formula, Position, uncalculated
 from labmu.intake.grid import TYPED, Grid, UnreadableError
 
 Merge = tuple[int, int, int]  # column, first row and last row, counted from 0

@@ -8,8 +8,9 @@ from xml.etree.ElementTree import ParseError
 
 import polars as pl
 
-from labmu.intake.formats import foreign, limits, ods, sheets
-from labmu.intake.formats.xlsx_marks import Marks, marks
+from labmu.intake.formats import foreign, limits
+from labmu.intake.formats.spreadsheets import ods, sheets
+from labmu.intake.formats.spreadsheets.xlsx_marks import Marks, marks
 from labmu.intake.grid import TYPED, Grid, UnreadableError
 
 if TYPE_CHECKING:

@@ -3,10 +3,11 @@
 import io
 from typing import Any
 
-from labmu.intake.formats import foreign, xls_formulas
-from labmu.intake.formats.formulas import Position, without_result
-from labmu.intake.formats.number_formats import formatted, matters
-from labmu.intake.formats.sheets import Sheet, moment_text
+from labmu.intake.formats import foreign
+from labmu.intake.formats.spreadsheets import xls_formulas
+from labmu.intake.formats.spreadsheets.formulas import Position, without_result
+from labmu.intake.formats.spreadsheets.number_formats import formatted, matters
+from labmu.intake.formats.spreadsheets.sheets import Sheet, moment_text
 from labmu.intake.grid import Grid, UnreadableError
 
 CONTAINER = b"\xd0\xcf\x11\xe0"

@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Iterator
 
-from labmu.intake.formats.formulas import Position
+from labmu.intake.formats.spreadsheets.formulas import Position
 
 # Records and fields as in [MS-XLS].
 _FORMULA, _UNCALCULATED, _SHEET, _WORKSHEET, _START, _END = 0x0006, 0x005E, 0x0085, 0, 0x0809, 0x000A

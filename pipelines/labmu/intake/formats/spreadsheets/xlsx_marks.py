@@ -8,9 +8,9 @@ from xml.etree.ElementTree import Element, fromstring
 from zipfile import ZipFile
 
 from labmu.intake.formats import limits
-from labmu.intake.formats.formulas import Formula, Position, uncalculated, without_result
-from labmu.intake.formats.number_formats import formatted, matters
-from labmu.intake.formats.sheets import Merge
+from labmu.intake.formats.spreadsheets.formulas import Formula, Position, uncalculated, without_result
+from labmu.intake.formats.spreadsheets.number_formats import formatted, matters
+from labmu.intake.formats.spreadsheets.sheets import Merge
 from labmu.intake.grid import column_index
 
 Cells = dict[int, dict[int, str]]  # the text that a person sees, by column and row, both counted from 0

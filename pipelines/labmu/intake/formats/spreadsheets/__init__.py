@@ -1,0 +1,1 @@
+"""The readers of workbooks, and of the HTML and XML that pass for one."""

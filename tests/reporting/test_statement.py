@@ -169,6 +169,8 @@ def test_25_series_with_much_wrong_take_at_most_8_pages_and_say_what_is_left_out
     assert len(pages) <= 8
     assert in_sequence(text, HEADINGS)
     assert in_sequence(pages[0], [TROUBLED, "R&D </style> lab", "<i>Very</i> long", *(f"A{n} " for n in range(1, 25))])
+    assert any("By hand" in each.advice for each in pressing)
+    assert "By hand" not in text
     assert "Not for use: provisional" in pages[0]
     assert "No U: insufficient evidence" in pages[0]
     assert "1 row or file could not be used. inbox/qc/" in text

@@ -4,10 +4,14 @@ from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from labmu.estimation import evaluate as today
 from labmu.estimation.evaluation import Evaluation
+from labmu.estimation.windows.summaries import as_windows
+from labmu.evidence.frames import of
+from labmu.evidence.gather import Evidence
 from labmu.lab.settings import Settings
 from labmu.nightly.due import one_by_one
 from labmu.store.queries import Database
@@ -42,3 +46,27 @@ def moving_moments(
             if len(deviations) > 1:
                 variances[last] = deviations.var(ddof=1)
     return means, variances
+
+
+def absolute_from(evidence: Evidence) -> pl.DataFrame:
+    """By subject, the first day with a value at or below zero."""
+    certified = of(evidence.controls, "reference_value", "control_id")
+    values = {
+        "qc": [pl.col("value"), certified],
+        "duplicates": [pl.col("value_1"), pl.col("value_2")],
+        "pt": [pl.col("value"), pl.col("assigned_value")],
+    }
+    low = [
+        evidence.usable(kind).filter(pl.any_horizontal(each <= 0 for each in names)).select("subject_id", "day")
+        for kind, names in values.items()
+    ]
+    if evidence.rows["summaries"].height:
+        low.append(as_windows(evidence).filter((pl.col("mean") <= 0) | (certified <= 0)).select("subject_id", "day"))
+    first = pl.concat(low).group_by("subject_id").agg(pl.min("day"))
+    return evidence.subjects.select("subject_id").join(first, on="subject_id", how="left").sort("subject_id")
+
+
+def window_origin(quiet_since: pl.Expr, index: pl.Expr) -> pl.Expr:
+    """Where the window begins that judges a run, if the search began or last raised an alarm before `quiet_since`."""
+    overlap, stride = 80, 320
+    return quiet_since + ((index - quiet_since - overlap) // stride).clip(0) * stride

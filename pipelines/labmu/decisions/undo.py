@@ -8,8 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from labmu.decisions.decide import Via, as_reason, signature, withdrawn_events
+from labmu.decisions.decide import as_reason, signature, withdrawn_events
 from labmu.decisions.deliver import deliver, delivered, replaced
+from labmu.decisions.looking_up import Via
 from labmu.lab import names
 from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab

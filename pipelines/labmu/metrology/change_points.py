@@ -52,12 +52,6 @@ def alarms(values: Floats, firsts: ArrayLike, ends: ArrayLike, limits: ArrayLike
     return pl.concat(found)
 
 
-def window_origin(quiet_since: pl.Expr, index: pl.Expr) -> pl.Expr:
-    """Where the window begins that judges a run, if the search began or last raised an alarm before `quiet_since`."""
-    stride = _WINDOW - _OVERLAP
-    return quiet_since + ((index - quiet_since - _OVERLAP) // stride).clip(0) * stride
-
-
 def _first_alarms(
     values: Floats, origin: Indices, unseen: Indices, ends: Indices, limits: Floats
 ) -> tuple[Indices, pl.DataFrame | None]:

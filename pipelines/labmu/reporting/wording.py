@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
-from labmu.lab.phrases import details, lead
+from labmu.lab.phrases import BY_HAND, details, lead
 from labmu.metrology.rounding import round_result, round_uncertainty, with_its_digits
 from labmu.models.base import Result
 from labmu.models.method import Series, is_summary
@@ -153,6 +153,11 @@ def counted(count: int, one: str, many: str | None = None) -> str:
     return f"{count}{_NO_BREAK}{one if count == 1 else many or one + 's'}"
 
 
+def not_by_hand(advice: str) -> str:
+    """Without how to follow it in the lab's files, which needs the details of the complete report."""
+    return BY_HAND.sub("", advice)
+
+
 def headline(message: str) -> str:
     """A finding's first sentence, without the advice that follows."""
     return re.split(r"(?<=\.) (?=[A-Z`]|\(By hand)", message, maxsplit=1)[0]
@@ -198,4 +203,4 @@ _WORDS: tuple[Callable[..., str], ...] = (
     series_name,
     setting,
 )
-FILTERS = {function.__name__: function for function in (*_NUMBERS, *_WORDS, terms_of)}
+FILTERS = {function.__name__: function for function in (*_NUMBERS, *_WORDS, terms_of, not_by_hand)}

@@ -6,10 +6,8 @@ from labmu.estimation.approvals import approved_series
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.history import FIT_FOR_USE
 from labmu.estimation.level.applied import by_day
-from labmu.estimation.sampling.added import OF_SAMPLING, asking, fitted_with_sampling, sampling_columns
+from labmu.estimation.sampling.added import OF_SAMPLING, fitted_with_sampling, sampling_columns
 from labmu.estimation.windows.resolution import uncertainty_of_rounding
-from labmu.evidence.frames import number
-from labmu.evidence.gather import NEVER
 from labmu.lab.count_units import count_unit, log_unit
 from labmu.lab.names import key
 from labmu.lab.settings import Settings
@@ -19,6 +17,7 @@ from labmu.metrology.combining import quadrature
 from labmu.metrology.level import u_at
 from labmu.results.counts import IN_LOGS, on_its_scale
 from labmu.results.determinations import mapped, with_measure
+from labmu.results.estimate_remarks import lacking, of_sampling, outdated, why_none
 from labmu.results.instruments import in_instrument_groups
 from labmu.results.premises import U_CURRENT, column
 from labmu.results.repeatability import within_run_sd
@@ -42,7 +41,7 @@ def with_estimates(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     past = _from_history(ranged, evaluation)
     least = uncertainty_of_rounding(pl.col("resolution")) * pl.col("estimate_scale")
     spread = past.select(
-        "at", *_scatter(), "reaches_zero", "restarted", "last_changed", u_least=least, lacking=_lacking()
+        "at", *_scatter(), "reaches_zero", "restarted", "last_changed", u_least=least, lacking=lacking()
     )
     kept = ["at", *_STATED, "s0", "s1", "u_rw", "estimate_as_of", *OF_SAMPLING]
     chosen = pl.concat([_approved(keys, evaluation).select(*kept, "revision"), past.select(kept)], how="diagonal")
@@ -56,16 +55,16 @@ def with_estimates(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     return rows.with_columns(
         pl.col("matrix_group").fill_null(pl.col("group")),
         pl.when(has_u).then("estimate_as_of"),
-        pl.when(has_u).then(_outdated()).alias(column(U_CURRENT)),
+        pl.when(has_u).then(outdated()).alias(column(U_CURRENT)),
         u_top_down=u,
-        sampling_note=pl.when(has_u).then(_of_sampling(evaluation)),
+        sampling_note=pl.when(has_u).then(of_sampling(evaluation)),
         u_precision=precision,
         u_repeatability=precision * pl.col("repeatability_share").fill_null(0.0),
         u_growing=growing,
         relative=pl.coalesce(pl.col("s0") == 0, "relative"),
         approved=pl.col("revision").is_not_null(),
         fit=(pl.col("revision").is_not_null() | FIT_FOR_USE).fill_null(False),
-        no_u=pl.when(~has_u & _LEVEL.is_not_null()).then(_why_none(series)),
+        no_u=pl.when(~has_u & _LEVEL.is_not_null()).then(why_none(series)),
     ).drop(
         "at",
         "group",
@@ -82,20 +81,6 @@ def with_estimates(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:
     )
 
 
-def _of_sampling(evaluation: Evaluation) -> pl.Expr:
-    """Whether U includes sampling, if it does or is meant to."""
-    subjects = (evaluation.evidence.described[number] for number in asking(evaluation.evidence))
-    asked = pl.concat_str("method_key", "analyte", separator="\n").is_in(
-        [f"{s.method_key}\n{s.analyte}" for s in subjects]
-    )
-    one_percentage = pl.col("relative") & pl.col("s0").is_null()
-    without = pl.when(one_percentage).then(pl.format("Without it, U is {} %.", number("u_without_sampling", 3)))
-    said = pl.concat_str(pl.lit("U includes sampling."), without, separator=" ", ignore_nulls=True)
-    return (
-        pl.when(pl.col("u_sampling").is_not_null()).then(said).when(asked).then(pl.lit("U does not include sampling."))
-    )
-
-
 def _at_level(stated: pl.Expr, s0: str, s1: str) -> pl.Expr:
     absolute = pl.when("relative").then(stated / 100 * _LEVEL.abs()).otherwise(stated * pl.col("estimate_scale"))
     fitted = u_at(_LEVEL, pl.col(s0) * pl.col("estimate_scale"), pl.col(s1))
@@ -109,76 +94,6 @@ def _scatter() -> list[pl.Expr]:
     share = pl.when((pl.col("route") == "top-down") & (pl.col("u_rw") > 0)).then((known / pl.col("u_rw")).clip(0, 1))
     s_rw = _at_level(pl.coalesce("s_rw", "u_rw"), "s0_rw", "s1_rw")
     return [s_rw.alias("s_rw"), share.alias("repeatability_share")]
-
-
-def _outdated() -> pl.Expr:
-    return (
-        pl.when(pl.col("revision").is_not_null() & (pl.col("estimate_as_of") < pl.col("restarted")))
-        .then(pl.format("Its U was approved before the restart of {}.", "restarted"))
-        .when(pl.col("day") - pl.col("last_changed") > pl.duration(days=366))
-        .then(pl.format("Nothing has been added to the evidence of its U since {}.", "last_changed"))
-    )
-
-
-def _lacking() -> pl.Expr:
-    """Why a series has no U on a day."""
-    of_range = pl.when(pl.col("range") != "all").then(pl.format(" for the range '{}'", "range")).otherwise(pl.lit(""))
-    since = pl.when(pl.col("restarted") != NEVER).then(pl.format(" since the restart of {}", "restarted"))
-    no_precision, no_bias = pl.col("u_rw").is_null(), pl.col("u_bias").is_null()
-    precision, bias = "two control runs or more", "a control's reference value, PT results or spiked samples"
-    wanted = (
-        pl.when(no_precision & no_bias)
-        .then(pl.lit(f"of precision or bias. Add {precision}, and {bias}"))
-        .when(no_precision)
-        .then(pl.lit(f"of precision. Add {precision}"))
-        .otherwise(pl.lit(f"of bias. Add {bias}"))
-    )
-    return (
-        pl.when(pl.col("first_day").is_null())
-        .then(pl.format("There is no control or other evidence{}. Run a control at this level.", of_range))
-        .when(pl.col("estimate_as_of").is_null())
-        .then(
-            pl.format(
-                "There was no estimate of U yet on {}: the evidence{} begins on {}.", "day", of_range, "first_day"
-            )
-        )
-        .when(pl.col("route") != "top-down")
-        .then(
-            pl.format(
-                "The route '{}' gave no U{} on {}. The method's report says what it lacks.", "route", of_range, "day"
-            )
-        )
-        .otherwise(pl.format("On {} there was{}{} no evidence {}.", "day", of_range, since.fill_null(""), wanted))
-    )
-
-
-def _why_none(series: pl.DataFrame) -> pl.Expr:
-    def has(*names: str) -> pl.Expr:
-        return pl.concat_str(names, separator="\n").is_in(
-            series.select(pl.concat_str(names, separator="\n"))[:, 0].implode()
-        )
-
-    return (
-        pl.when(~has("method_key", "analyte"))
-        .then(
-            pl.format("The method has no control or other evidence for {}. Add some, or check its spelling.", "analyte")
-        )
-        .when(pl.col("known").is_null() & ~has("method_key", "analyte", "measure"))
-        .then(pl.format("There is no estimate in a unit that converts to {}. Check the unit and its basis.", "unit"))
-        .when(pl.col("known").is_null() & pl.col("matrix").is_null() & (pl.col("group") == "unspecified"))
-        .then(pl.lit("The result names no matrix, and U depends on the matrix group. Fill in its matrix."))
-        .when(pl.col("known").is_null())
-        .then(
-            pl.format(
-                "There is no estimate for the matrix group '{}' in a unit that converts to {}. Add evidence of "
-                "that group, or put the matrix in another. (By hand: List it under [matrix_groups].)",
-                *("group", "unit"),
-            )
-        )
-        .when(pl.col("range").is_null())
-        .then(pl.lit("The level lies outside the method's ranges. Dilute the sample, or add a range."))
-        .otherwise("lacking")
-    )
 
 
 def _with_groups(rows: pl.DataFrame, evaluation: Evaluation) -> pl.DataFrame:

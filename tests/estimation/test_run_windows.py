@@ -7,10 +7,10 @@ import duckdb
 import polars as pl
 import pytest
 
-from labmu.store.queries import frame
+from labmu.estimation.windows.runs import run_windows
 
 
-def windows_of(charts):
+def windows_of(charts, every=1):
     """`charts` holds, for each chart, its window's size and the replicates of each of its runs."""
     rows = [
         (chart, run, size, len(values), fmean(values), variance(values) * (len(values) - 1) if values[1:] else 0.0)
@@ -18,19 +18,21 @@ def windows_of(charts):
         for run, values in enumerate(runs)
     ]
     runs = pl.DataFrame(rows, ["chart", "run", "qc_window", "n", "mean", "ss_within"], orient="row")
+    ends = pl.int_range(0, runs.height, every, dtype=pl.UInt32, eager=True)
     with duckdb.connect() as db:
-        return frame(db, "estimation/run_windows", runs=runs).sort("chart", "run")
+        return run_windows(db, runs, ends).hstack(runs.select("chart", "run")[ends])
 
 
+@pytest.mark.parametrize("every", [1, 7, 50])
 @pytest.mark.parametrize("level", [0, 1e-6, 1e6])
-def test_each_window_has_the_sums_of_its_own_runs(level):
+def test_each_window_has_the_sums_of_its_own_runs(level, every):
     dice = Random(level)
     charts = [
         (size, [[level + dice.gauss(0, 0.1) for _ in range(dice.randint(1, most))] for _ in range(45)])
         for size in (2, 20, 2**31 - 1)
         for most in (1, 3)
     ]
-    for row in windows_of(charts).filter(pl.col("run") > 0).to_dicts():
+    for row in windows_of(charts, every).filter(pl.col("run") > 0).to_dicts():
         size, runs = charts[row["chart"]]
         held = runs[: row["run"] + 1][-size:]
         means, values = [fmean(run) for run in held], [value for run in held for value in run]

@@ -1,6 +1,7 @@
 """What makes an evaluation fast must not change it."""
 
 import threading
+from dataclasses import replace
 from datetime import date, timedelta
 from random import Random
 from statistics import stdev
@@ -10,7 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from estimation.random_labs import END, random_method, write_methods
-from labmu.estimation.evaluate import evaluate
+from labmu.estimation.evaluate import evaluate, from_evidence
 from labmu.evidence import stored_rows
 from labmu.lab.columns import KINDS
 from labmu.lab.settings import Settings
@@ -41,6 +42,18 @@ def test_windows_without_evidence_have_the_columns_of_those_with_some(run):
     for part in (lambda each: each.pair_windows, lambda each: each.samples.windows, lambda each: each.samples.members):
         assert part(some).height > part(none).height == 0
         assert part(some).schema == part(none).schema
+
+
+@pytest.mark.parametrize("long_term", [False, True])
+def test_the_present_u_is_the_same_without_history(tmp_path, long_term):
+    run = evaluated(write_methods(tmp_path, [random_method(seed) for seed in range(10, 40)]), END)
+    with database.connect(run.lab) as db:
+        evidence = evaluate(db, Settings.load(run.lab), list(stored_rows.method_names(db)), END).evidence
+        evidence = replace(evidence, subjects=evidence.subjects.with_columns(long_term=long_term))
+        whole, short = (from_evidence(db, evidence, with_history) for with_history in (True, False))
+    assert short.history.height < whole.history.height
+    figures = ["series_id", "relative", "status", "n_qc", "u_rw", "u_bias", "u_expanded"]
+    assert_frame_equal(*(each.present.select(figures).drop_nulls("u_expanded") for each in (whole, short)))
 
 
 def test_a_wild_result_leaves_no_trace_in_later_windows(tmp_path):

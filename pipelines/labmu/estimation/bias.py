@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from labmu.estimation.carrying import carried_from
-from labmu.estimation.in_order import spread, totals
 from labmu.estimation.steps import Steps
 from labmu.estimation.windows.bias_samples import SOURCE, BiasSamples
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
+from labmu.evidence.in_order import spread, totals
 from labmu.metrology.bias import rms_of, root_mean_square, u_bias, uncertainty_of_mean
 from labmu.metrology.combining import scatter
 

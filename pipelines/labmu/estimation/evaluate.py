@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from datetime import date
 
+import polars as pl
+
 from labmu.estimation.bias import bias
 from labmu.estimation.criteria.judging import with_criteria
 from labmu.estimation.evaluation import Evaluation
@@ -16,6 +18,7 @@ from labmu.estimation.steps import line_up
 from labmu.estimation.windows.bias_samples import bias_samples
 from labmu.estimation.windows.duplicates import pair_windows, place_pairs
 from labmu.estimation.windows.runs import group_runs
+from labmu.evidence.frames import of
 from labmu.evidence.gather import Evidence, gather
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database
@@ -37,16 +40,21 @@ def evaluate(
     return with_criteria(from_evidence(db, evidence))
 
 
-def from_evidence(db: Database, evidence: Evidence) -> Evaluation:
-    """Windows of each kind of evidence, the days on which they change, u(Rw) and u(bias) on those days, and U."""
-    runs = group_runs(db, evidence)
+def from_evidence(db: Database, evidence: Evidence, with_history: bool = True) -> Evaluation:
+    """Windows of each kind of evidence, the days on which they change, u(Rw) and u(bias) on those days, and U.
+
+    Without history only `present` holds: earlier days get windows only where a restart may carry their U.
+    """
+    restarted = pl.col("subject_id").is_in(evidence.restarts["subject_id"].implode())
+    runs = group_runs(db, evidence, daily=pl.lit(True) if with_history else restarted)
     pairs = place_pairs(evidence)
     of_pairs = pair_windows(db, evidence, pairs)
     samples = bias_samples(db, evidence)
     steps = line_up(evidence, runs, of_pairs, samples)
     u_rw, u_bias = precision(evidence, steps, of_pairs), bias(evidence, steps, samples)
     of_windows = combine(evidence, steps.steps.hstack(u_rw).hstack(u_bias.chosen), u_bias.carried)
-    long = LongRecord(db, evidence, runs, pairs, samples, steps)
+    decides = of(evidence.subjects, "long_term", "subject_id")  # otherwise it is only shown beside the present U
+    long = LongRecord(db, evidence, runs, pairs, samples, steps, daily=restarted | (with_history & decides))
     history = top_down = larger_of(of_windows, long)
     if evidence.proposed:
         history = overlaid(evidence, top_down)

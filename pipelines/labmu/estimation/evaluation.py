@@ -55,9 +55,10 @@ class Evaluation:
     def _as_windows_alone(self) -> "Evaluation":
         routed = self.history.filter(pl.col("route") != "top-down")
         own = self.window_history.with_columns(u_window="u_expanded", long_term_decides=False)
+        if routed.is_empty():
+            return replace(self, history=own, top_down_history=own)
         parts = [own.join(routed, on="series_id", how="anti"), routed]
-        history = pl.concat(parts, how="diagonal").sort("series_id", "day")
-        return replace(self, history=history, top_down_history=own if routed.height else history)
+        return replace(self, history=pl.concat(parts, how="diagonal").sort("series_id", "day"), top_down_history=own)
 
     @property
     def windows_alone(self) -> "Evaluation":

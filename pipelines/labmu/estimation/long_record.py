@@ -18,10 +18,12 @@ from labmu.estimation.windows.duplicates import pair_windows
 from labmu.estimation.windows.runs import OF_A_WINDOW, Runs, control_windows
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
+from labmu.evidence.in_order import newest
 from labmu.evidence.series import EVERYTHING
 from labmu.store.queries import Database
 
 DAYS = 1096  # three years
+_FIGURES = ["runs", "mean", *(name for name in OF_A_WINDOW if name != "reaches_zero")]
 _FLOAT_NOISE = 1 + 1e-9  # a record that is no longer than the window must not decide by its last bit
 
 
@@ -35,12 +37,7 @@ class LongRecord:
     pairs: pl.DataFrame
     samples: BiasSamples
     of_windows: Steps
-
-    @property
-    def _every_day(self) -> pl.Expr:
-        """Where it is only shown, the last day is enough, unless something may be carried over a restart."""
-        restarted = pl.col("subject_id").is_in(self.evidence.restarts["subject_id"].implode())
-        return of(self.evidence.subjects, "long_term", "subject_id") | restarted
+    daily: pl.Expr  # whether a subject needs it on every day, and not only on the last
 
     @cached_attribute
     def windows(self) -> pl.DataFrame:
@@ -48,14 +45,13 @@ class LongRecord:
         rows, runs = self.runs.rows, self.runs.runs
         began = runs.select("chart", "subject_id", "qc_window", day=pl.lit(rows["day"]).gather("run"))
         runs = runs.with_columns(qc_window=_lengths(began, changes("chart")))
-        wanted = self._every_day | changes("chart", ahead=True)
-        windows, _ = control_windows(self.db, self.evidence, rows.with_columns(qc_window=EVERYTHING), runs, wanted)
-        return windows.with_columns(began=pl.lit(rows["day"]).gather("first"))
+        windows, _ = control_windows(self.db, self.evidence, rows.with_columns(qc_window=EVERYTHING), runs, self.daily)
+        return windows.select("control_id", "day", *_FIGURES, began=pl.lit(rows["day"]).gather("first"))
 
     @cached_attribute
     def steps(self) -> Steps:
         short = self.of_windows
-        steps = short.steps.filter(self._every_day | changes("series_id", ahead=True))
+        steps = short.steps.filter(self.daily | changes("series_id", ahead=True))
         controls = short.controls
         if steps.height < short.steps.height:
             controls = controls.filter(pl.col("step").is_in(steps["step"].implode()))
@@ -85,13 +81,10 @@ class LongRecord:
 
     def _lengthened(self, controls: pl.DataFrame) -> pl.DataFrame:
         """A control that has only a summary keeps it."""
-        figures = ["runs", "mean", *(name for name in OF_A_WINDOW if name != "reaches_zero")]
-        long = self.windows.select("control_id", "date", "began", *figures)
-        found = controls.select("control_id", "date").join(
-            long, on=["control_id", "date"], how="left", maintain_order="left"
-        )
+        measured = controls.select("control_id", day=pl.col("date").dt.date())
+        found = newest(self.windows, measured, "control_id", since="day")
         has_runs = found["began"].is_not_null()
-        taken = (pl.when(has_runs).then(found[name]).otherwise(name).alias(name) for name in figures)
+        taken = (pl.when(has_runs).then(found[name]).otherwise(name).alias(name) for name in _FIGURES)
         return in_basis(controls.with_columns(found["began"], *taken))
 
 
@@ -109,8 +102,7 @@ def larger_of(history: pl.DataFrame, long_record: LongRecord) -> pl.DataFrame:
     if not subjects["long_term"].any():
         return history
     long = long_record.history
-    dated = long.select("series_id", "day").with_row_index("at")
-    at = history.select("series_id", "day").join_asof(dated, on="day", by="series_id", check_sortedness=False)["at"]
+    at = newest(long.select("series_id", "day").with_row_index("at"), history, "series_id")["at"]
     # The rolling windows say whether the evidence is enough, and so keep the status.
     kept = {*long_record.of_windows.steps.columns, "status", "precision_sufficient", "bias_sufficient"}
     other = long.drop(*kept, "enough_runs", "enough_days", "n_days")[at]

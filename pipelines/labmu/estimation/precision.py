@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from labmu.estimation.in_order import spread, totals
 from labmu.estimation.steps import FEWEST_DAYS, Steps
 from labmu.estimation.windows.resolution import uncertainty_of_rounding
 from labmu.evidence.frames import of
 from labmu.evidence.gather import Evidence
+from labmu.evidence.in_order import spread, totals
 from labmu.metrology.combining import percent, quadrature, scatter
 from labmu.metrology.precision import pooled_sd, sd_from_differences
 

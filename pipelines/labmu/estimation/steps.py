@@ -7,13 +7,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from labmu.estimation.caching import cached_per_evaluation
-from labmu.estimation.in_order import spread, totals
 from labmu.estimation.windows.bias_samples import BiasSamples
 from labmu.estimation.windows.runs import Runs
-from labmu.estimation.windows.summaries import as_windows
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence, with_restart
+from labmu.evidence.in_order import newest, spread, totals
 from labmu.evidence.series import with_series
 from labmu.metrology.combining import percent
 
@@ -29,25 +27,6 @@ class Steps:
     run_days: pl.Series = field(default_factory=pl.Series)  # `Runs.days`
 
 
-@cached_per_evaluation
-def absolute_from(evidence: Evidence) -> pl.DataFrame:
-    """By subject, the first day with a value at or below zero. Kept for programs of 0.1.0; see `with_basis`."""
-    certified = of(evidence.controls, "reference_value", "control_id")
-    values = {
-        "qc": [pl.col("value"), certified],
-        "duplicates": [pl.col("value_1"), pl.col("value_2")],
-        "pt": [pl.col("value"), pl.col("assigned_value")],
-    }
-    low = [
-        evidence.usable(kind).filter(pl.any_horizontal(each <= 0 for each in names)).select("subject_id", "day")
-        for kind, names in values.items()
-    ]
-    if evidence.rows["summaries"].height:
-        low.append(as_windows(evidence).filter((pl.col("mean") <= 0) | (certified <= 0)).select("subject_id", "day"))
-    first = pl.concat(low).group_by("subject_id").agg(pl.min("day"))
-    return evidence.subjects.select("subject_id").join(first, on="subject_id", how="left").sort("subject_id")
-
-
 def line_up(evidence: Evidence, runs: Runs, pairs: pl.DataFrame, bias: BiasSamples) -> Steps:
     days = _days(evidence, [runs.windows, pairs, bias.windows, evidence.restarts.rename({"restarted": "day"})])
 
@@ -58,14 +37,14 @@ def line_up(evidence: Evidence, runs: Runs, pairs: pl.DataFrame, bias: BiasSampl
     states = totals(numbered, "series_day", largest=["series_id", "day"])
 
     # One row per series and day of its subject.
-    daily = (
-        evidence.series.select("series_id", "subject_id")
-        .join(days.drop("last"), on="subject_id", maintain_order="left_right")
-        .join(states, on=["series_id", "day"], how="left", maintain_order="left")
-    )
-    daily = _as_of(daily, pairs.select("series_id", "restarted", "day", "pair"), "series_id")
+    series = evidence.series.select("series_id", "subject_id")
+    daily = series.join(days.drop("last"), on="subject_id", maintain_order="left_right")
+    daily = daily.hstack(newest(states.drop_nulls("series_id"), daily, "series_id", since="day"))
+    daily = _as_of(daily, pairs.select("series_id", "day", "pair"), "series_id")
+    # A window of PT results goes on ageing after a restart has ended it.
+    ended = with_restart(bias.windows, evidence.restarts)["restarted"] != bias.windows["restarted"]
     for source in ("pt", "spike"):
-        windows = bias.windows.filter(source=source).select("series_id", "restarted", "day", "window")
+        windows = bias.windows.filter(~ended, source=source).select("series_id", "day", "window")
         daily = _as_of(daily, windows.rename({"window": f"{source}_window"}), "series_id")
     daily = _with_basis(daily, evidence, controls, pairs, bias)
     absolute = _among("series_day", daily.filter(~pl.col("relative")))
@@ -115,7 +94,7 @@ def _with_basis(
 
 def _as_of(days: pl.DataFrame, windows: pl.DataFrame, owner: str) -> pl.DataFrame:
     """Join each day to its owner's newest window on or before it, but to none from before the last restart."""
-    return days.join_asof(windows, on="day", by=[owner, "restarted"], check_sortedness=False)
+    return days.hstack(newest(windows, days, owner, since="restarted"))
 
 
 def _days(evidence: Evidence, dated: list[pl.DataFrame]) -> pl.DataFrame:
@@ -131,27 +110,29 @@ def _control_windows(evidence: Evidence, runs: Runs, days: pl.DataFrame) -> pl.D
     daily = days.join(controls, on="subject_id", maintain_order="left_right")
     stated = ["reference_value", "u_reference", "target_sd", "target_sd_pct"]
     in_force = (
-        _as_of(daily, runs.windows.drop("subject_id"), "control_id")
+        _as_of(daily, runs.windows.drop("subject_id", "restarted"), "control_id")
         .drop_nulls("window")
         .drop("restarted")
         .with_columns(of(evidence.controls, name, "control_id") for name in stated)
     )
     placed = with_series(in_force, evidence.series, pl.coalesce("reference_value", "mean"))
     together = ["subject_id", "series_id", "day"]  # controls that fit no range stay with their subject
-    return placed.sort(together, maintain_order=True).with_columns(series_day=changes(*together).cum_sum() - 1)
+    if evidence.series["level_below"].count():  # without ranges they are in this order
+        placed = placed.sort(together, maintain_order=True)
+    return placed.with_columns(series_day=changes(*together).cum_sum() - 1)
 
 
 def _with_use(controls: pl.DataFrame) -> pl.DataFrame:
     """A control is retired once another of its series has been measured more than a year after it."""
     measured = pl.col("date").dt.date()
-    latest = totals(controls.select("series_day", newest=measured), "series_day", largest=["newest"])
-    controls = controls.with_columns(of(latest, "newest", "series_day"))
-    newest = pl.col("newest")
-    long_after = pl.when(newest - measured > pl.duration(days=364)).then(newest)  # calendar arithmetic is slow
+    of_series = totals(controls.select("series_day", latest=measured), "series_day", largest=["latest"])
+    controls = controls.with_columns(of(of_series, "latest", "series_day"))
+    latest = pl.col("latest")
+    long_after = pl.when(latest - measured > pl.duration(days=364)).then(latest)  # calendar arithmetic is slow
     return controls.with_columns(
         retired=(long_after.dt.offset_by("-1y") > measured).fill_null(False),
         reaches_zero=(pl.col("reaches_zero") | (pl.min_horizontal("mean", "reference_value") <= 0)).fill_null(False),
-    ).drop("newest")
+    ).drop("latest")
 
 
 def in_basis(controls: pl.DataFrame) -> pl.DataFrame:

@@ -28,7 +28,7 @@ def u_without(evaluation: Evaluation, left_out: pl.DataFrame) -> pl.DataFrame:
     if asked.is_empty():
         return asked.select("case", "subject_id", "series_id", "u_expanded", u_without=pl.lit(None, pl.Float64))
     copied = _copied(evaluation, copies, left_out.join(copies, on=["case", "subject_id"]))
-    found = from_evidence(evaluation.db, copied).with_sampling.present
+    found = from_evidence(evaluation.db, copied, with_history=False).with_sampling.present
     found = found.join(copied.series.select("series_id", "was"), on="series_id")
     found = found.select("relative", copy="subject_id", series_id="was", u_without="u_expanded")
     joined = asked.join(found, on=["copy", "series_id", "relative"], how="left")

@@ -9,6 +9,7 @@ import polars as pl
 from labmu.evidence import compact_rows, stored_rows
 from labmu.evidence.frames import of
 from labmu.evidence.gather import Evidence, restarts_of, with_restart
+from labmu.evidence.in_order import sorted_by
 from labmu.evidence.series import window_size
 from labmu.evidence.stored_rows import ROW
 from labmu.lab.columns import KINDS
@@ -44,12 +45,8 @@ def load(db: Database, evidence: Evidence) -> tuple[pl.DataFrame, pl.DataFrame, 
     unusable = rows.filter(pl.col("set_id").is_null()).select(
         of(places, "method_key", "wording"), *ROW, kind=pl.lit("blanks"), reason=of(places, "reason", "wording")
     )
-    rows = (
-        rows.drop_nulls("set_id")
-        .sort("set_id", "date", "batch", *ROW)
-        .with_columns(
-            pl.col("value", "censored_at", "loq") * of(places, "scale", "wording"), day=pl.col("date").dt.date()
-        )
+    rows = sorted_by(rows.drop_nulls("set_id"), "set_id", "date", "batch", *ROW).with_columns(
+        pl.col("value", "censored_at", "loq") * of(places, "scale", "wording"), day=pl.col("date").dt.date()
     )
     # To a restart, a set is like a subject.
     restarts = restarts_of(evidence.events, sets.rename({"set_id": "subject_id"}))

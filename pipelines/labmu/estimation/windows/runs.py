@@ -12,6 +12,7 @@ from labmu.estimation.windows.resolution import coarse_steps
 from labmu.estimation.windows.summaries import with_summaries
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
+from labmu.evidence.in_order import sorted_by, spread
 from labmu.evidence.stored_rows import ROW
 from labmu.metrology import precision
 from labmu.store.queries import Database, frame
@@ -32,19 +33,20 @@ class Runs:
     days: pl.Series = field(default_factory=pl.Series)
 
 
-def group_runs(db: Database, evidence: Evidence) -> Runs:
+def group_runs(db: Database, evidence: Evidence, daily: pl.Expr) -> Runs:
+    """Subjects that are not `daily` get only the last window of each chart."""
     rows = _with_run(evidence.usable("qc")).with_columns(of(evidence.controls, "qc_window", "control_id"))
     runs = _run_means(rows)
-    daily, days = control_windows(db, evidence, rows, runs, pl.lit(True))
-    windows = daily.select("window", "subject_id", *_CHART, "day", "date", "runs", "mean", *OF_A_WINDOW)
+    windows, days = control_windows(db, evidence, rows, runs, daily)
+    windows = windows.select("window", "subject_id", *_CHART, "day", "date", "runs", "mean", *OF_A_WINDOW)
     return Runs(rows, runs, with_summaries(windows, evidence), days)
 
 
 def control_windows(
-    db: Database, evidence: Evidence, rows: pl.DataFrame, runs: pl.DataFrame, wanted: pl.Expr
+    db: Database, evidence: Evidence, rows: pl.DataFrame, runs: pl.DataFrame, daily: pl.Expr
 ) -> tuple[pl.DataFrame, pl.Series]:
-    """The windows of the `wanted` days of each chart, each as long as its newest run's `qc_window`; and `Runs.days`."""
-    return _with_contents(_daily_windows(db, rows, runs, wanted).with_columns(sds(evidence.controls)), rows, runs)
+    """The windows, each as long as its newest run's `qc_window`; and `Runs.days`."""
+    return _with_contents(_daily_windows(db, rows, runs, daily).with_columns(sds(evidence.controls)), rows, runs)
 
 
 def _with_contents(windows: pl.DataFrame, rows: pl.DataFrame, runs: pl.DataFrame) -> tuple[pl.DataFrame, pl.Series]:
@@ -66,7 +68,7 @@ def _with_contents(windows: pl.DataFrame, rows: pl.DataFrame, runs: pl.DataFrame
 
 
 def sds(controls: pl.DataFrame) -> list[pl.Expr]:
-    """`sd` and `sd_of_means`, for rows with a `control_id` and the columns of run_windows.sql."""
+    """`sd` and `sd_of_means`, for rows with a `control_id` and the columns of `run_windows`."""
     runs, values, mean, of_means = pl.col("runs"), pl.col("n_values"), pl.col("mean"), pl.col("variance_of_means")
     within = precision.within_run_variance(pl.col("ss_within"), values, runs)
     between = precision.between_run_variance(pl.col("ss_between"), within, values, pl.col("sizes_squared"), runs)
@@ -79,7 +81,7 @@ def sds(controls: pl.DataFrame) -> list[pl.Expr]:
 
 def _with_run(results: pl.DataFrame) -> pl.DataFrame:
     """Results of one chart and batch are the replicates of one run. A result without a batch is a run of its own."""
-    rows = results.sort("control_id", "date", "batch", *ROW).with_row_index("row")
+    rows = sorted_by(results, "control_id", "date", "batch", *ROW).with_row_index("row")
     rows = rows.with_columns(chart=changes(*_CHART).cum_sum().cast(pl.Int64))
     starts = changes("chart", "batch") | pl.col("batch").is_null() | (pl.col("day").diff() >= NAME_REUSED_AFTER)
     by_batch = rows.select("chart", "batch", "row", "day").sort("chart", "batch", "row")
@@ -109,18 +111,33 @@ def _run_means(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([single, replicated]).sort("chart", "run")
 
 
-def _run_windows(db: Database, runs: pl.DataFrame, ends: pl.Series) -> pl.DataFrame:
-    """The window that ends with each of the runs at the places `ends`."""
+def run_windows(db: Database, runs: pl.DataFrame, ends: pl.Series) -> pl.DataFrame:
+    """The window that ends with each of the runs at the places `ends`, which rise."""
+    run = pl.col("run")
     inputs = runs.select("chart", "qc_window", "n", "mean", "ss_within").with_row_index("run")
-    if len(ends) < runs.height / 2:  # the query needs only the runs that those windows hold
-        size = pl.when(pl.col("run").is_in(ends.implode())).then("qc_window")
-        oldest = (pl.col("run") - size + 1).cum_min(reverse=True).backward_fill()
-        inputs = inputs.with_columns(qc_window=size.otherwise(1)).filter(pl.col("run") >= oldest)
-    windows = frame(db, "estimation/run_windows", runs=inputs)
-    return windows.drop("chart", "run")[windows["run"].arg_sort().gather(inputs["run"].search_sorted(ends))]
+    inputs = inputs.with_columns(position=run - pl.when(changes("chart")).then(run).forward_fill())
+    if len(ends) < runs.height / 2:  # the queries need only the runs that those windows hold
+        size = pl.when(run.is_in(ends.implode())).then(pl.min_horizontal("qc_window", pl.col("position") + 1))
+        oldest = (run - size + 1).cum_min(reverse=True).backward_fill()
+        inputs = inputs.with_columns(qc_window=size.otherwise(1)).filter(run >= oldest)
+    windows = frame(db, "estimation/run_windows", runs=inputs).sort("run")
+    sums = {  # where every run is one value
+        "n_values": pl.col("runs").cast(pl.Float64),
+        "sizes_squared": pl.col("runs").cast(pl.Float64),
+        "ss_within": pl.lit(0.0),
+        "ss_between": (pl.col("runs") - 1) * pl.col("variance_of_means"),
+    }
+    if (replicated := inputs["chart"].filter(inputs["n"] > 1)).len():
+        found = frame(db, "estimation/replicate_sums", runs=inputs.filter(pl.col("chart").is_in(replicated.implode())))
+        found = spread(
+            found.sort("run").with_columns(run=pl.lit(inputs["run"]).search_sorted(run)), "run", inputs.height
+        )
+        sums = {name: pl.coalesce(pl.lit(found[name]), otherwise) for name, otherwise in sums.items()}
+    windows = windows.with_columns(**sums).drop("run")
+    return windows if ends.equals(inputs["run"]) else windows[inputs["run"].search_sorted(ends)]
 
 
-def _daily_windows(db: Database, rows: pl.DataFrame, runs: pl.DataFrame, wanted: pl.Expr) -> pl.DataFrame:
+def _daily_windows(db: Database, rows: pl.DataFrame, runs: pl.DataFrame, daily: pl.Expr) -> pl.DataFrame:
     """One row per control and day with results: the window that ends with the newest run begun by then."""
     days = (
         rows.select(
@@ -128,10 +145,10 @@ def _daily_windows(db: Database, rows: pl.DataFrame, runs: pl.DataFrame, wanted:
             newest_run=(pl.col("run") == pl.col("row")).cum_sum() - 1,  # its place in `runs`
             unfinished=pl.col("last_row").cum_max() > pl.col("row"),
         )
-        .filter(changes("chart", "day", ahead=True) & wanted)
+        .filter(changes("chart", "day", ahead=True) & (daily | changes("chart", ahead=True)))
         .with_row_index("window")
     )
-    windows = days.hstack(_run_windows(db, runs, days["newest_run"]))
+    windows = days.hstack(run_windows(db, runs, days["newest_run"]))
     unfinished = windows.filter("unfinished")
     if unfinished.is_empty():
         return windows
@@ -154,4 +171,4 @@ def _windows_so_far(db: Database, rows: pl.DataFrame, windows: pl.DataFrame) -> 
     )
     runs = _run_means(known)
     ends = runs.select(changes("chart", ahead=True).arg_true()).to_series()
-    return _run_windows(db, runs, ends).with_columns(window=runs["chart"].gather(ends))
+    return run_windows(db, runs, ends).with_columns(window=runs["chart"].gather(ends))

@@ -32,7 +32,7 @@ def evaluate(
     traced: bool = False,
     lent: str | None = None,
 ) -> Evaluation:
-    """`traced` keeps each row's id and source. `lent` is the one analyte whose U another method borrows."""
+    """`traced` gives every control result its id and source. `lent` is the one analyte that another method borrows."""
     evidence = gather(db, settings, method_keys, as_of, traced)
     if evidence.route_rows:
         lender = Lender(db, settings, lambda key, analyte: evaluate(db, settings, [key], as_of, lent=analyte))

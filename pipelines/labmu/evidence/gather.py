@@ -20,9 +20,11 @@ from labmu.evidence.subjects import ALIKE, OF_CONTROLS, Alike, Subject, alike_co
 from labmu.evidence.sums.materials import certificate_rows
 from labmu.evidence.sums.results import with_sums
 from labmu.evidence.sums.rows import IS_DERIVED, notes
+from labmu.lab import congeners
 from labmu.lab.columns import KINDS, MAJOR_FACTORS, RESTARTING_FACTORS
 from labmu.lab.settings import Settings
 from labmu.lab.settings.flags import FlagSettings
+from labmu.lab.settings.method import MethodSettings
 from labmu.models.route_proposals import Proposed
 from labmu.store.queries import Database
 
@@ -91,7 +93,8 @@ def gather(
             return stored_rows.load(db, KINDS[kind], method_keys, as_of, traced, settings)
         return given[kind] if kind == "materials" else stored_rows.canonical_names(given[kind], settings, method_keys)
 
-    loaded = {kind: load(kind, traced or kind in ("pt", "summaries") or bool(routed)) for kind in MEASURED}
+    traced = traced or any(cites_every_row(settings.method(key)) for key in method_keys)
+    loaded = {kind: load(kind, traced or kind != "qc") for kind in MEASURED}
     in_percent = pl.col("recovery_pct").is_not_null() & (pl.col("unit") == "%")
     loaded["spikes"] = loaded["spikes"].with_columns(unit=pl.when(~in_percent).then("unit"))
     events, materials = _events(load("events", traced=True)), load("materials", traced=True)
@@ -119,7 +122,7 @@ def gather(
         placed = {kind: in_logarithms(kind, each, of(subjects, "log10", "subject_id")) for kind, each in placed.items()}
     rows = {kind: with_restart(_converted(kind, each), restarts) for kind, each in placed.items()}
     controls = _controls([rows[kind] for kind in OF_CONTROLS], subjects)
-    if not (traced or routed or given):  # the ids say the same, in a tenth of the room
+    if not (traced or given):  # the ids say the same, in a tenth of the room
         rows["qc"] = rows["qc"].drop("method_key", "analyte", "material", "material_key")
     stated, of_certificates = certificate_rows(controls, certified, settings)
     unusable, of_units = _unusable(placed, stated)
@@ -144,6 +147,11 @@ def gather(
         route_rows=_for_routes(rows) if routed else {},
         sampling=rows["studies"].filter(IS_SAMPLING) if "studies" in rows else pl.DataFrame(),
     )
+
+
+def cites_every_row(method: MethodSettings) -> bool:
+    """Routes and sums of congeners name the rows that they are made of. For others, a report traces those it shows."""
+    return method.has_routes or bool(congeners.sums(method.rules))
 
 
 def _for_routes(rows: dict[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:

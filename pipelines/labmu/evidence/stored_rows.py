@@ -13,6 +13,7 @@ from labmu.lab.schema import row_schema
 from labmu.lab.settings import Settings
 from labmu.store.queries import Database, fetch, registered
 from labmu.store.rows.compact import has_compact_table
+from labmu.store.rows.identity import result_id_sql
 
 ROW = ["file_id", "ordinal"]  # identifies a stored row within its kind
 _TEQ_IN_UNIT = r"(?i)[ -]*\(?(?:WHO[ -]?|I-)?TEQ\)?"
@@ -119,13 +120,16 @@ def corrections(db: Database, method_keys: Sequence[str], as_of: date) -> pl.Dat
 
 
 def trace(db: Database, kind: str, rows: pl.DataFrame) -> pl.DataFrame:
-    """A few `rows` with their id and source."""
+    """`rows` with their id and source. A join to the view would first work out the id of every row of the lab."""
+    if "result_id" in rows:
+        return rows
+    wanted = f"""
+        select file_id, ordinal, {result_id_sql(KINDS[kind])} as result_id, source_file, source_row, source_place
+        from (from stored_{KINDS[kind].name} semi join wanted using (file_id, ordinal) where live)
+        left join (select file_id, any_value(source_file) as source_file from file_versions group by 1) using (file_id)
+    """
     with registered(db, wanted=rows.select(ROW).unique()):
-        found = fetch(
-            db,
-            f"select file_id, ordinal, {', '.join(_TRACE)} from {KINDS[kind].name} "
-            "semi join wanted using (file_id, ordinal)",
-        )
+        found = fetch(db, wanted)
     return rows.drop(_TRACE, strict=False).join(found, on=ROW, how="left", maintain_order="left")
 
 

@@ -1,7 +1,11 @@
--- One row per file version that has rows of the method $method_key, be they refused.
+-- One row per method and file version that has rows of it, be they refused.
 -- Inputs: method_files, refusals.
-select file_id from method_files
-where method_key = $method_key
+select
+    method_key,
+    file_id
+from method_files
 union
-select file_id from refusals
-where method_key = $method_key
+select
+    method_key,
+    file_id
+from refusals

@@ -4,38 +4,33 @@ from collections import defaultdict
 
 import polars as pl
 
+from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.evaluation import Evaluation
 from labmu.evidence import stored_rows
 from labmu.evidence.stored_rows import ROW
-from labmu.figures.series import by, results
+from labmu.figures.rows import made_by, results_by
 from labmu.models.blanks import BlankPoint, BlankSet
 from labmu.models.pt_scores import PtScore
-from labmu.store.queries import Database
 
 _BLANKS_CHARTED = 60
 _SCORES_CHARTED = 18
 
 
-def blank_sets(db: Database, evaluation: Evaluation, method_key: str | None = None) -> list[BlankSet]:
-    rows, limits = evaluation.blanks.rows, evaluation.blanks.detection_limits
-    if method_key is not None:
-        limits = limits.filter(method_key=method_key)
-        rows = rows.filter(pl.col("set_id").is_in(limits["set_id"].implode()))
+@cached_per_evaluation
+def blank_sets(evaluation: Evaluation) -> defaultdict[str, list[BlankSet]]:
+    """By method."""
+    rows, found = evaluation.blanks.rows, defaultdict[str, list[BlankSet]](list)
     if rows.is_empty():
-        return []
+        return found
     points = rows.select("set_id", *BlankPoint.model_fields)
-    charts = by("set_id", points.group_by("set_id", maintain_order=True).tail(_BLANKS_CHARTED))
+    charts = made_by("set_id", BlankPoint, points.group_by("set_id", maintain_order=True).tail(_BLANKS_CHARTED))
     loq_from = dict(rows.group_by("set_id").agg(pl.last("loq_from")).rows())
-    used = by("set_id", stored_rows.trace(db, "blanks", rows.filter("in_window", "usable")))
-    return [
-        BlankSet(
-            **each,
-            chart=[BlankPoint.model_validate(row) for row in charts[each["set_id"]]],
-            results=results(used[each["set_id"]], "batch"),
-            loq_from=loq_from.get(each["set_id"]),
-        )
-        for each in limits.iter_rows(named=True)
-    ]
+    used = results_by("set_id", stored_rows.trace(evaluation.db, "blanks", rows.filter("in_window", "usable")), "batch")
+    for each in evaluation.blanks.detection_limits.iter_rows(named=True):
+        number = each["set_id"]
+        shown = BlankSet(**each, chart=charts[number], results=used[number], loq_from=loq_from.get(number))
+        found[each["method_key"]].append(shown)
+    return found
 
 
 def pt_scores(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, list[PtScore]]:
@@ -48,5 +43,6 @@ def pt_scores(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, l
         .join(flagged, on=ROW, how="left", maintain_order="left")
         .with_columns(pl.col("flagged").fill_null(False), series_id=pl.coalesce("series_id", "first"))
     )
-    found = {number: each[-_SCORES_CHARTED:] for number, each in by("series_id", rows).items()}
-    return defaultdict(list, {number: list(map(PtScore.model_validate, each)) for number, each in found.items()})
+    return made_by(
+        "series_id", PtScore, rows.filter(pl.int_range(pl.len()).reverse().over("series_id") < _SCORES_CHARTED)
+    )

@@ -1,14 +1,12 @@
 """The inputs that a report carries besides the results, so that U can be calculated again from the report alone."""
 
-from typing import Any
-
 import polars as pl
 
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.long_record import LongRecord
+from labmu.figures.rows import Row
 from labmu.models.method import BiasEvidence, Carried, CarriedSource, PrecisionEvidence
 
-Row = dict[str, Any]
 _OF_A_RESULT = (
     *("assigned_value", "assigned_standard_uncertainty", "assigned_expanded_uncertainty", "coverage_factor"),
     *("reproducibility_sd", "reproducibility_sd_pct", "n_labs", "robust"),

@@ -6,13 +6,15 @@ from typing import Any
 
 import polars as pl
 
+from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.evaluation import Evaluation
 from labmu.evidence import row_lookup, stored_rows
 from labmu.evidence.gather import MEASURED
 from labmu.evidence.lots import without_lot
 from labmu.evidence.stale_decisions import doubt
 from labmu.evidence.stored_rows import ROW
-from labmu.flags.assessment import flagged_rows
+from labmu.figures.rows import results_by
+from labmu.flags.assessment import assessed, flagged_rows
 from labmu.lab.columns import KINDS
 from labmu.models.base import Decided, Excluded, Figure, Result
 from labmu.models.method import Event
@@ -55,18 +57,20 @@ def method_decisions(evaluation: Evaluation, method_key: str) -> MethodDecisions
     return MethodDecisions(listed, [row["file_id"] for row in rows.values()], events)
 
 
-def flagged_results(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[str, list[Result]]:
+@cached_per_evaluation
+def flagged_results(evaluation: Evaluation) -> defaultdict[str, list[Result]]:
     """By flag_id, for the current flags."""
-    found = defaultdict(list)
-    for (kind,), named in flagged_rows(evaluation, flags.filter("current")).group_by("of_kind"):
+    found: defaultdict[str, list[Result]] = defaultdict(list)
+    for (kind,), named in flagged_rows(evaluation, assessed(evaluation).flags.filter("current")).group_by("of_kind"):
         if kind not in (*MEASURED, "blanks"):
             continue
         own = evaluation.blanks.rows if kind == "blanks" else evaluation.evidence.rows[kind]
         rows = named.select("flag_id", *ROW).join(own, on=ROW).sort("date", *ROW)
         rows = rows if "result_id" in rows else stored_rows.trace(evaluation.db, kind, rows)
-        label, value = identity.label(KINDS[kind]) or "", KINDS[kind].results[0]
-        for row in rows.iter_rows(named=True):
-            found[row["flag_id"]].append(Result.model_validate(row | {"label": row[label], "value": row[value]}))
+        for flag_id, results in results_by(
+            "flag_id", rows, identity.label(KINDS[kind]), KINDS[kind].results[0]
+        ).items():
+            found[flag_id] += results
     return found
 
 

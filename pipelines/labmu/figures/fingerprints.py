@@ -1,5 +1,6 @@
 """A hash of a method's rows and settings up to a date, so that a backfill can skip the reports it cannot change."""
 
+from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
@@ -29,31 +30,52 @@ _CORRECTION = (
 )
 
 
+class RowHashes:
+    """Sums of the rows' hashes by method and day, for several methods and their lenders in one query."""
+
+    def __init__(self, db: Database, settings: Settings, method_keys: Iterable[str]) -> None:
+        self._db = db
+        self._keys = [each for key in method_keys for each in (key, *lenders(settings, key))]
+
+    def up_to(self, day: date, method_keys: list[str]) -> int:
+        """Certificates belong to no method and no day."""
+        counted = (pl.col("method_key").is_in(method_keys).fill_null(True), (pl.col("day") <= day).fill_null(True))
+        return sum(self._sums.filter(counted)["hashed"].to_list())
+
+    @cached_attribute
+    def _sums(self) -> pl.DataFrame:
+        parts = [
+            _hashed(
+                "corrections", _CORRECTION, "if(kind = 'materials', null, method_key)", f"kind = 'materials' or {_OWN}"
+            )
+        ]
+        for kind in KINDS.values():
+            columns = (*(name for name in row_schema(kind) if name not in _PLACES), "excluded")
+            owner, wanted = ("method_key", _OWN) if "method" in kind.required else ("null::text", "true")
+            parts.append(_hashed(kind.name, columns, owner, wanted))
+        rows = " union all ".join(parts)
+        summed = f"select owner as method_key, day, sum(hashed >> 24)::bigint as hashed from ({rows}) group by all"
+        return fetch(self._db, summed, {"keys": self._keys})
+
+
 class Fingerprints:
     """Refused rows have no date, and do not count. A new DuckDB may change every digest, which costs only time."""
 
-    def __init__(self, db: Database, settings: Settings, method_key: str, lab_name: str) -> None:
-        self._db = db
+    def __init__(
+        self, db: Database, settings: Settings, method_key: str, lab_name: str, hashes: RowHashes | None = None
+    ) -> None:
+        self._hashes = hashes or RowHashes(db, settings, [method_key])
         self._undated = (__version__, lab_name, settings.method(method_key), method_names(db).get(method_key))
         self._keys = [method_key, *lenders(settings, method_key)]
         self._lent = [settings.method(each) for each in self._keys[1:]]
 
     def on(self, day: date) -> str:
-        so_far = self._by_day.filter(pl.col("day").is_null() | (pl.col("day") <= day))
-        return digest(self._undated, *self._lent, sum(so_far["hashed"].to_list()))
-
-    @cached_attribute
-    def _by_day(self) -> pl.DataFrame:
-        """Sums of the rows' hashes. Certificates belong to no method and no day."""
-        parts = [_hashed("corrections", _CORRECTION, f"kind = 'materials' or {_OWN}")]
-        for kind in KINDS.values():
-            columns = (*(name for name in row_schema(kind) if name not in _PLACES), "excluded")
-            parts.append(_hashed(kind.name, columns, _OWN if "method" in kind.required else "true"))
-        summed = f"select day, sum(hashed >> 24)::bigint as hashed from ({' union all '.join(parts)}) group by day"
-        return fetch(self._db, summed, {"keys": self._keys})
+        return digest(self._undated, *self._lent, self._hashes.up_to(day, self._keys))
 
 
-def _hashed(table: str, columns: tuple[str, ...], condition: str) -> str:
+def _hashed(table: str, columns: tuple[str, ...], owner: str, condition: str) -> str:
     listed = ", ".join(f'"{name}"' for name in columns)
     day = '"date"::date' if "date" in columns else "null::date"
-    return f"select {day} as day, hash(hash('{table}', {listed})::varchar) as hashed from {table} where {condition}"
+    # Twice: the hash of several columns mixes the last one in too little for a sum.
+    hashed = f"hash(hash('{table}', {listed}))"
+    return f"select {owner} as owner, {day} as day, {hashed} as hashed from {table} where {condition}"

@@ -6,7 +6,7 @@ from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.history import as_table
 from labmu.evidence.frames import of
 from labmu.figures import calculation_inputs
-from labmu.figures.series import by
+from labmu.figures.rows import by
 from labmu.models.method import Estimate, LongControl, LongRecord
 
 

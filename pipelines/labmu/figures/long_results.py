@@ -8,7 +8,7 @@ import polars as pl
 from labmu.estimation.evaluate import evaluate
 from labmu.estimation.evaluation import Evaluation
 from labmu.figures.method_report import assemble_method
-from labmu.figures.series import results
+from labmu.figures.rows import results
 from labmu.lab.settings import Settings
 from labmu.models.base import Result
 from labmu.models.method import LongRecord, MethodFigures, Series

@@ -21,9 +21,9 @@ from labmu.figures import blanks_and_pt, calculation_inputs
 from labmu.figures import series as of_each_series
 from labmu.figures.decisions import flagged_results, method_decisions, with_exclusions
 from labmu.figures.long_record import long_records
+from labmu.figures.rows import by, made, made_by
 from labmu.figures.sampling import studies_of, with_sampling
-from labmu.figures.series import by
-from labmu.figures.sources import Assembled, certificate_files
+from labmu.figures.sources import Assembled, Files, certificate_files
 from labmu.figures.withdrawn_files import withdrawn_files
 from labmu.flags.assessment import assessed
 from labmu.lab.columns import KINDS, ROUTINE_KINDS
@@ -39,7 +39,7 @@ _HISTORY_POINTS = 200
 
 def method_figures(db: Database, settings: Settings, method_key: str, as_of: date, lab_name: str) -> MethodFigures:
     evaluation = evaluate(db, settings, [method_key], as_of, traced=True)
-    return assemble_method(evaluation, method_key).with_sources(db, settings, lab_name)
+    return assemble_method(evaluation, method_key).with_sources(Files(db, settings), lab_name)
 
 
 def assemble_method(evaluation: Evaluation, method_key: str) -> Assembled[MethodFigures]:
@@ -49,9 +49,8 @@ def assemble_method(evaluation: Evaluation, method_key: str) -> Assembled[Method
     flags, findings = (
         each.filter(method_key=method_key) for each in (assessed(evaluation).flags, assessed(evaluation).findings)
     )
-    refusals = all_refusals(db, evaluation.unusable).filter(method_key=method_key)
-    refusals = refusals.filter(~pl.col("kind").is_in(ROUTINE_KINDS).fill_null(False))
-    decided, concerned = method_decisions(evaluation, method_key), flagged_results(evaluation, flags)
+    refusals = _refusals(evaluation).filter(method_key=method_key)
+    decided, concerned = method_decisions(evaluation, method_key), flagged_results(evaluation)
     subjects = evaluation.present["subject_id"]
     keys = (evidence.described[each].method_key for each in subjects)
     series = [each for key, each in zip(keys, _series(evaluation), strict=True) if key == method_key]
@@ -70,17 +69,18 @@ def assemble_method(evaluation: Evaluation, method_key: str) -> Assembled[Method
         description=own.description,
         as_of=as_of,
         series=with_exclusions(series, signed) if signed else series,
-        blanks=blanks_and_pt.blank_sets(db, evaluation, method_key),
+        blanks=blanks_and_pt.blank_sets(evaluation)[method_key],
         sampling=studies_of(evaluation, method_key),
         criteria=[criterion for each in judged for criterion in each.criteria],
         events=decided.events,
         exclusions=decided.exclusions,
         withdrawn=withdrawn_files(db, scopes),
         flags=[
-            Flag.model_validate(row | {"results": concerned[row["flag_id"]]}) for row in flags.iter_rows(named=True)
+            each.model_copy(update={"results": concerned[each.flag_id]}) if each.flag_id in concerned else each
+            for each in made(Flag, flags)
         ],
-        findings=[Finding.model_validate(row) for row in findings.iter_rows(named=True)],
-        refusals=[Refusal.model_validate(row) for row in refusals.iter_rows(named=True)],
+        findings=made(Finding, findings),
+        refusals=made(Refusal, refusals),
         settings=_in_force(own),
         undated=bool(evidence.proposed) and not stored_rows.first_days(db, [method_key], as_of),
         sources=[],
@@ -94,10 +94,16 @@ def assemble_method(evaluation: Evaluation, method_key: str) -> Assembled[Method
 
 
 @cached_per_evaluation
+def _refusals(evaluation: Evaluation) -> pl.DataFrame:
+    refusals = all_refusals(evaluation.db, evaluation.unusable)
+    return refusals.filter(~pl.col("kind").is_in(ROUTINE_KINDS).fill_null(False))
+
+
+@cached_per_evaluation
 def _series(evaluation: Evaluation) -> list[Series]:
     evidence, flags = evaluation.evidence, assessed(evaluation).flags
     controls, pairs = of_each_series.controls(evaluation, flags), of_each_series.pairs(evaluation)
-    samples, history = of_each_series.bias_samples(evaluation), by("series_id", _thinned(evaluation))
+    samples, history = of_each_series.bias_samples(evaluation), made_by("series_id", HistoryPoint, _thinned(evaluation))
     windows, long = evaluation.windows_alone, long_records(evaluation)
     of_windows = windows.present.rows_by_key("series_id", named=True, unique=True, include_key=True)
     unused = by("subject_id", _unused(evaluation))
@@ -131,7 +137,7 @@ def _series(evaluation: Evaluation) -> list[Series]:
                 bias_samples=samples[number],
                 spike_uncertainty=behind_spikes(samples[number], rules.fortification),
                 pt_scores=scores[number],
-                history=[HistoryPoint.model_validate(each) for each in history[number]],
+                history=history[number],
                 **without.get(number, {}),
                 checks=Checks.model_validate(checks[number][0]),
                 shortfall=too_small.get(number),

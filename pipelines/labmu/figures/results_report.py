@@ -10,7 +10,7 @@ import polars as pl
 from labmu.estimation.evaluate import evaluate
 from labmu.estimation.evaluation import Evaluation
 from labmu.evidence.refusals import all_refusals
-from labmu.figures.sources import Assembled, certificate_files
+from labmu.figures.sources import Assembled, Files, certificate_files
 from labmu.flags.held_batches import held_batches
 from labmu.lab.congeners import Choice
 from labmu.lab.names import key
@@ -34,7 +34,7 @@ def results_figures(
 ) -> ResultsFigures:
     """The samples whose last determination lies from `start` to `end`, each with all its results."""
     assembled = assemble_results(evaluate(db, settings, [method_key], as_of), method_key, start, end, sample)
-    return assembled.with_sources(db, settings, settings.lab.name or "")
+    return assembled.with_sources(Files(db, settings), settings.lab.name or "")
 
 
 def assemble_results(

@@ -1,7 +1,6 @@
 """The controls, pairs and bias samples that a report shows for each series."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
@@ -14,38 +13,29 @@ from labmu.evidence.frames import of
 from labmu.evidence.gather import NEVER
 from labmu.evidence.stored_rows import ROW
 from labmu.figures import calculation_inputs, chart_marks
+from labmu.figures.rows import Row, by, made_by, results, results_by
 from labmu.models.approved_backtest import ApprovedBacktest
 from labmu.models.base import Result
 from labmu.models.chart_marks import ChangeMark, Unused
 from labmu.models.method import BiasSample, Control, Run
 
-Row = dict[str, Any]
 CHART_RUNS = 100  # a page cannot show more, unless they are all in the window
 _EARLIER_SAMPLES = 6  # of each source, shown beside its window
 _APPROVALS = 6  # of each series
-
-
-def by(column: str, rows: pl.DataFrame) -> defaultdict[Any, list[Row]]:
-    grouped = defaultdict(list)
-    for row in rows.iter_rows(named=True):
-        grouped[row[column]].append(row)
-    return grouped
-
-
-def results(rows: Iterable[Row], label: str, value: str = "value") -> list[Result]:
-    return [Result.model_validate(row | {"label": row.get(label), "value": row[value]}) for row in rows]
 
 
 def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, list[Control]]:
     """By series. A control without a window, such as one not run since a restart, goes with its subject's first."""
     recent = pl.int_range(pl.len()).reverse().over("control_id") < CHART_RUNS
     shown = chart_marks.marked_runs(evaluation, flags).filter(recent | pl.col("in_window"))
-    charts = by("control_id", shown.select("control_id", *Run.model_fields))
+    unpooled = evaluation.steps.present.filter(~pl.col("pooled"))["control_id"].implode()
+    counts = pl.col("in_window") & ~pl.col("control_id").is_in(unpooled)
+    charts = made_by("control_id", Run, shown.with_columns(in_window=counts))
     latest = by("control_id", shown.group_by("control_id").last())
-    unused = by("control_id", chart_marks.unused(evaluation, shown))
-    uprights = by("control_id", chart_marks.vertical_lines(evaluation, flags, shown))
-    listed = by("control_id", _window_rows(evaluation))
-    summarised = by("control_id", summaries.listed(evaluation.evidence))
+    unused = made_by("control_id", Unused, chart_marks.unused(evaluation, shown))
+    uprights = made_by("control_id", ChangeMark, chart_marks.vertical_lines(evaluation, flags, shown))
+    listed = results_by("control_id", _window_rows(evaluation), "batch")
+    summarised = results_by("control_id", summaries.listed(evaluation.evidence), "batch")
     measured = set(evaluation.runs.windows["control_id"].unique())
     stated = by("control_id", evaluation.evidence.certificates.drop_nulls("scale"))
     windows = {row["control_id"]: row for row in evaluation.steps.present.iter_rows(named=True)}
@@ -60,12 +50,12 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
             Control(
                 material=control["material"],
                 unit=control["unit"],
-                chart=[Run.model_validate(run | {"in_window": run["in_window"] and window["pooled"]}) for run in runs],
+                chart=runs,
                 limits_from=latest[number][0]["limits_from"] if runs else None,
                 limits_note=chart_marks.limits_note(latest[number], control),
-                uprights=[ChangeMark.model_validate(each) for each in uprights[number]],
-                unused=[Unused.model_validate(each) for each in unused[number]],
-                results=[] if window.get("retired") else results(summarised[number] + listed[number], "batch"),
+                uprights=uprights[number],
+                unused=unused[number],
+                results=[] if window.get("retired") else summarised[number] + listed[number],
                 runs=window.get("runs", 0),
                 **{name: window.get(name) for name in ("mean", "s", "target_s")},
                 reference_value=control["reference_value"],
@@ -87,12 +77,12 @@ def _window_rows(evaluation: Evaluation) -> pl.DataFrame:
     return pl.concat([used, among], how="diagonal").sort("control_id", "date", "batch", *ROW)
 
 
-def _certificate(rows: list[Row], runs: list[Row]) -> Result | None:
+def _certificate(rows: list[Row], runs: list[Run] | list[Result]) -> Result | None:
     stating = [row for row in rows if row["reference_value"] is not None] or rows
     if not (stating and runs):
         return None
     # A certificate has no date of its own; it takes that of the first run on the chart, or of the summary.
-    return results([stating[0] | {"date": runs[0]["date"]}], "material", "reference_value")[0]
+    return results([stating[0] | {"date": runs[0].date}], "material", "reference_value")[0]
 
 
 def _why_left_out(window: Row, has_runs: bool) -> str | None:
@@ -125,8 +115,7 @@ def approvals_tested(evaluation: Evaluation) -> defaultdict[int, list[ApprovedBa
 def pairs(evaluation: Evaluation) -> defaultdict[int, list[Result]]:
     windows = evaluation.pair_windows.cast({"pair": pl.Int64}).join(evaluation.present, on="pair", how="semi")
     rows = evaluation.pairs.join(windows.select("series_id", "first_pair"), on="series_id").sort("pair")
-    found = by("series_id", rows.filter(pl.col("pair") >= pl.col("first_pair")))
-    return defaultdict(list, {series: results(rows, "sample", "value_1") for series, rows in found.items()})
+    return results_by("series_id", rows.filter(pl.col("pair") >= pl.col("first_pair")), "sample", "value_1")
 
 
 def unusable_rows(evaluation: Evaluation) -> defaultdict[int, dict[str, list[Result]]]:

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import groupby
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["established", "re-evaluating", "provisional", "insufficient"]
 Severity = Literal["action", "warning", "info"]
@@ -80,7 +80,7 @@ class Result(Figure):
     source_row: int
     source_place: str | None = None
     run: int | None = None  # of a control's result that counts: 1 is the window's oldest
-    stated: dict[str, float] = {}  # the other numbers of a PT or spike row, by column
+    stated: dict[str, float] = Field(default_factory=dict)  # the other numbers of a PT or spike row, by column
     parts: list[Part] | None = None  # of a sum; its own source is only that of the first
     counted: str | None = None  # with `scale = "log10"`: the row's figures and unit, as its file has them
 

@@ -8,7 +8,7 @@ from typing import Any
 import zstandard
 from pydantic import ValidationError
 
-from labmu.figures.sources import Assembled, F
+from labmu.figures.sources import Assembled, F, Files
 from labmu.lab.digest import digest
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
@@ -24,6 +24,7 @@ class KeptFigures:
     def __init__(self, db: Database, lab: Lab, settings: Settings) -> None:
         self._settings, self._lab_name = settings, settings.lab_name(lab)
         self._folder = lab.derived / "figures"
+        self._files: Files | None = None
         self._inputs = input_stamps(db, settings)
         # A report also names paths, refusals and decisions that change no U.
         hashed = [db.execute(f"select sum(hash(t)) from {name} t").fetchall() for name in ("file_versions", "refusals")]
@@ -41,7 +42,8 @@ class KeptFigures:
             text = zstandard.ZstdDecompressor().decompressobj().decompress(packed)
             model: Any = Assembled[report]  # type: ignore[valid-type]
             assembled: Assembled[F] = model.model_validate_json(text)
-            return assembled.with_sources(db, self._settings, self._lab_name)
+            self._files = self._files or Files(db, self._settings)
+            return assembled.with_sources(self._files, self._lab_name)
         return None
 
     def discard(self, report: type[F]) -> None:

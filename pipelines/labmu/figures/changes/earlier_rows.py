@@ -34,9 +34,17 @@ def shown_rows(figures: MethodFigures) -> dict[str, dict[str, Row]]:
             if result.parts:
                 continue  # a sum follows from its congeners
             found[kind][result.result_id] = {
-                **{name: getattr(result, name) for name in ("result_id", "date", "qualifier", "censored_at")},
-                **{name: getattr(result, name) for name in ("excluded", "source_file", "source_row")},
-                **{"analyte": estimate.analyte, "unit": estimate.unit, "matrix": matrix, LABELS[kind]: result.label},
+                "result_id": result.result_id,
+                "date": result.date,
+                "qualifier": result.qualifier,
+                "censored_at": result.censored_at,
+                "excluded": result.excluded,
+                "source_file": result.source_file,
+                "source_row": result.source_row,
+                "analyte": estimate.analyte,
+                "unit": estimate.unit,
+                "matrix": matrix,
+                LABELS[kind]: result.label,
                 **own,
             }
     return found
@@ -113,6 +121,8 @@ def _certificate(series: Series, control: Control) -> Row:
 
 def differing(old: Row, new: Row, names: tuple[str, ...], in_unit: tuple[str, ...] = _IN_UNIT) -> list[str]:
     """Those of `names` that both rows have, with different values once the units are alike."""
+    if old == new:
+        return []
     if to_log10(old["unit"] or "") != to_log10(new["unit"] or ""):  # a count and its logarithm: `scale` changed
         return []
     both = [name for name in names if name in old and name in new]

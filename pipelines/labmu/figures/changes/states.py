@@ -8,6 +8,7 @@ import polars as pl
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.windows import summaries
 from labmu.figures import series as exhibits
+from labmu.figures.rows import by, results
 from labmu.models.base import Result
 from labmu.models.method import BiasSample, Estimate, MethodFigures
 
@@ -46,15 +47,15 @@ def of_figures(figures: MethodFigures) -> dict[Key, State]:
 
 def of_evaluation(evaluation: Evaluation) -> dict[Key, State]:
     pairs, samples = exhibits.pairs(evaluation), exhibits.bias_samples(evaluation)
-    pooled = exhibits.by("series_id", evaluation.steps.present.filter("pooled"))
+    pooled = by("series_id", evaluation.steps.present.filter("pooled"))
     in_window = pl.col("run").is_in(evaluation.chart.filter("in_window")["run"].implode())
-    rows, names = exhibits.by("control_id", evaluation.runs.rows.filter(in_window)), evaluation.evidence.controls
-    rows |= exhibits.by("control_id", summaries.listed(evaluation.evidence).drop_nulls("run"))
+    rows, names = by("control_id", evaluation.runs.rows.filter(in_window)), evaluation.evidence.controls
+    rows |= by("control_id", summaries.listed(evaluation.evidence).drop_nulls("run"))
     states = []
     for row, long_decides in zip(evaluation.estimates.to_dicts(), evaluation.present["long_term_decides"], strict=True):
         number = row["series_id"]
         own = [each["control_id"] for each in pooled[number]]
-        controls = {names["material"][each]: exhibits.results(rows[each], "batch") for each in own}
+        controls = {names["material"][each]: results(rows[each], "batch") for each in own}
         state = _state(Estimate.model_validate(row), controls, pairs[number], samples[number])
         states.append(replace(state, long_decides=bool(long_decides)))
     return {state.key: state for state in states}

@@ -3,6 +3,7 @@
 The system closes it when the parent ends in any way, so even a killed run leaves no worker behind.
 """
 
+import gc
 import json
 import os
 import signal
@@ -44,6 +45,7 @@ def _listen(pipe: IO[bytes], jobs: SimpleQueue[bytes]) -> None:
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to deal with
+    gc.set_threshold(100_000)  # as for a command
     asked, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Whatever a library reads or prints must stay out of the pipes.
     nowhere = os.open(os.devnull, os.O_RDWR)

@@ -5,6 +5,7 @@ import json
 from datetime import datetime
 from typing import Any
 
+from labmu.models.base import Result
 from labmu.models.method import MethodFigures, Series
 from labmu.reporting.revisions import figure_files
 from labmu.reporting.wording import declared, series_name
@@ -80,7 +81,7 @@ def changes(before: MethodFigures, after: MethodFigures) -> list[str]:
     if len(moves) > _CHANGES_NAMED:
         moves[_CHANGES_NAMED:] = [f"and {len(moves) - _CHANGES_NAMED} more"]
     earlier = _parts(before)
-    parts = [name for name, part in _parts(after).items() if part != earlier[name]]
+    parts = [name for name, part in _parts(after).items() if _differs(earlier[name], part)]
     said = [f"Changed: {', '.join(parts)}."] if parts else []
     return [*said, f"Reported U: {'; '.join(moves)}." if moves else "No reported U has changed."]
 
@@ -99,18 +100,30 @@ def _stated(series: Series | None) -> str:
     return declared(series) + ("" if status == "established" else f" ({status})")
 
 
-def _parts(figures: MethodFigures) -> dict[str, set[str]]:
+def _differs(old: list[Any], new: list[Any]) -> bool:
+    """In more than their order, their rows' places or the last bits of a float."""
+
+    def ids(part: list[Any]) -> set[str]:
+        return {each.result_id for each in part if type(each) is Result}
+
+    def contents(part: list[Any]) -> set[str]:
+        return {repr(comparable(each.model_dump() if type(each) is Result else each)) for each in part}
+
+    return ids(old) != ids(new) or (old != new and contents(old) != contents(new))
+
+
+def _parts(figures: MethodFigures) -> dict[str, list[Any]]:
     controls = [control for series in figures.series for control in series.controls]
     samples = [sample for series in figures.series for sample in series.bias_samples if sample.source != "crm"]
     records = [each.long_record for each in figures.series if each.long_record and each.long_record.applied]
-    parts: dict[str, list[Any]] = {
-        "control results": [result.model_dump() for control in controls for result in control.results],
+    return {
+        "control results": [result for control in controls for result in control.results],
         "the long record": [part.model_dump() for each in records for part in (each.precision, *each.controls)],
         "certificates": [(each.material, each.reference_value, each.target_s) for each in controls],
-        "duplicates": [pair.model_dump() for series in figures.series for pair in series.pairs],
+        "duplicates": [pair for series in figures.series for pair in series.pairs],
         "PT or spike results": [(each.label, each.date, each.value, each.reference, each.u_cref) for each in samples],
         "the route's results": [
-            result.model_dump() for s in figures.series for each in s.accounts for result in each.proposal.results
+            result for s in figures.series for each in s.accounts for result in each.proposal.results
         ],
         "the sampling study": [each.model_dump() for each in figures.sampling],
         "blanks": [(each.analyte, point.date, point.value) for each in figures.blanks for point in each.chart],
@@ -122,4 +135,3 @@ def _parts(figures: MethodFigures) -> dict[str, set[str]]:
         "refused input": [refusal.model_dump() for refusal in figures.refusals],
         "settings": [figures.settings],
     }
-    return {name: {repr(comparable(each)) for each in part} for name, part in parts.items()}

@@ -9,7 +9,7 @@ from polars.exceptions import PanicException
 
 from labmu.figures.changes.explain import explain
 from labmu.figures.changes.one_cause_at_a_time import Earlier
-from labmu.figures.fingerprints import Fingerprints
+from labmu.figures.fingerprints import Fingerprints, RowHashes
 from labmu.figures.method_report import method_figures
 from labmu.lab.folder import Lab
 from labmu.lab.phrases import first_few
@@ -60,10 +60,18 @@ def assembled_ahead(
 class Drafter:
     """For one method. A draft counts as issued for those that follow it, so a dry run sees what a real one does."""
 
-    def __init__(self, db: Database, lab: Lab, settings: Settings, register: Register, method_key: str) -> None:
+    def __init__(
+        self,
+        db: Database,
+        lab: Lab,
+        settings: Settings,
+        register: Register,
+        method_key: str,
+        hashes: RowHashes | None = None,
+    ) -> None:
         self._db, self._lab, self._settings, self._register, self.method_key = db, lab, settings, register, method_key
         self._lab_name = settings.lab_name(lab)
-        self._fingerprints = Fingerprints(db, settings, method_key, self._lab_name)
+        self._fingerprints = Fingerprints(db, settings, method_key, self._lab_name, hashes)
         self._logged = snapshot(db)
         self._unissued: list[Draft] = []
         self.held_back = False

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import closing
 from datetime import date
 
+from labmu.figures.fingerprints import RowHashes
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
@@ -63,7 +64,8 @@ def issue_reports(
     before = main_points.remembered(lab) if due else {}
     now = main_points.stored(db, settings, issuer.lab_name, [key for key in due if stamps[key]], as_of)
     waiting = {key for key in due if issuer.waits(key, as_of, before.get(key), now.get(key))}
-    ahead = assembled_ahead(db, lab, settings, [key for key in due if key not in waiting], as_of, issuer.kept)
+    drafted = [key for key in due if key not in waiting]
+    ahead, hashes = assembled_ahead(db, lab, settings, drafted, as_of, issuer.kept), RowHashes(db, settings, drafted)
 
     def prepare(key: str) -> None:
         with issuer.isolated(key):
@@ -73,7 +75,8 @@ def issue_reports(
                 figures = next(ahead, None)  # first, so that no fault leaves it for the next method
                 # Where the main points could not tell whether the draft may wait, the figures do.
                 told = key in now and (now[key].reapproval_due or issuer.standing(key, as_of, before.get(key)))
-                issuer.consider(drafter := issuer.drafter(key), as_of, None, figures, None if told else issuer.wanted)
+                drafter = issuer.drafter(key, hashes)
+                issuer.consider(drafter, as_of, None, figures, None if told else issuer.wanted)
                 if drafter.held_back:
                     waiting.add(key)
         issuer.then(key, lambda: issuer.add_signed_copies(key))
@@ -138,8 +141,8 @@ class _Issuer(Publisher):
         standing = self.register.in_force(key, as_of)
         return Memo(stamp=stamp, revision=standing.number if standing and standing.html.is_file() else None)
 
-    def drafter(self, key: str) -> Drafter:
-        return Drafter(self._db, self._lab, self._settings, self.register, key)
+    def drafter(self, key: str, hashes: RowHashes | None = None) -> Drafter:
+        return Drafter(self._db, self._lab, self._settings, self.register, key, hashes)
 
     def standing(self, key: str, as_of: date, before: MainPoints | None) -> Revision | None:
         """The report in force, if those are its main points."""

@@ -5,7 +5,7 @@ from typing import Any
 from labmu.estimation.steps import FEWEST_DAYS
 from labmu.evidence.series import components
 from labmu.lab.settings.rules import Rules
-from labmu.models.method import Contribution, Estimate, PrecisionEvidence
+from labmu.models.estimate import Contribution, Estimate, PrecisionEvidence
 
 _BIAS = {  # the names and clauses of the bias, and of u(Cref)
     "pt": (("Bias in proficiency tests", "EURL eq. 17"), ("Assigned values", "EURL eq. 18")),

@@ -10,7 +10,7 @@ from labmu.metrology.bias import uncertainty_of_mean
 from labmu.metrology.combining import effective_degrees_of_freedom, quadrature, student_t
 from labmu.metrology.confidence import interval_factors, noise_freedom
 from labmu.metrology.rounding import reported
-from labmu.models.method import Estimate
+from labmu.models.estimate import Estimate
 
 STATUS = pl.Enum(["established", "re-evaluating", "provisional", "insufficient"])
 FIT_FOR_USE = (pl.col("status") == "established") | (pl.col("status") == "re-evaluating")

@@ -5,7 +5,7 @@ import polars as pl
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.long_record import LongRecord
 from labmu.figures.rows import Row
-from labmu.models.method import BiasEvidence, Carried, CarriedSource, PrecisionEvidence
+from labmu.models.estimate import BiasEvidence, Carried, CarriedSource, PrecisionEvidence
 
 _OF_A_RESULT = (
     *("assigned_value", "assigned_standard_uncertainty", "assigned_expanded_uncertainty", "coverage_factor"),

@@ -7,10 +7,10 @@ from labmu.estimation.history import as_table
 from labmu.evidence.frames import of
 from labmu.figures import calculation_inputs
 from labmu.figures.rows import by
-from labmu.models.method import Estimate, LongControl, LongRecord
+from labmu.models.estimate import Estimate, LongControl, LongRecordFigures
 
 
-def long_records(evaluation: Evaluation) -> dict[int, LongRecord]:
+def long_records(evaluation: Evaluation) -> dict[int, LongRecordFigures]:
     """By series whose long record holds more than its windows."""
     evidence, long = evaluation.evidence, evaluation.long_record
     used = long.steps.present.filter(pl.col("pooled") | pl.col("shows_bias"))
@@ -29,7 +29,7 @@ def long_records(evaluation: Evaluation) -> dict[int, LongRecord]:
         if both["u_long_term"] is None or not (both["longer"] or chosen["long_term_decides"]):
             continue
         step = steps[number][0]
-        found[number] = LongRecord(
+        found[number] = LongRecordFigures(
             applied=bool(evidence.described[chosen["subject_id"]].rules.long_term),
             decides=chosen["long_term_decides"],
             window=Estimate.model_validate(window),

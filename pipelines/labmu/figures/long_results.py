@@ -11,7 +11,8 @@ from labmu.figures.method_report import assemble_method
 from labmu.figures.rows import results
 from labmu.lab.settings import Settings
 from labmu.models.base import Result
-from labmu.models.method import LongRecord, MethodFigures, Series
+from labmu.models.estimate import LongRecordFigures
+from labmu.models.method import MethodFigures, Series
 from labmu.store.queries import Database
 
 Name = tuple[str, str, str]  # analyte, matrix group, range
@@ -41,8 +42,8 @@ def long_results(db: Database, settings: Settings, method_key: str, figures: Met
     }
 
 
-def _same(one: LongRecord, other: LongRecord) -> bool:
-    def figures(record: LongRecord) -> list[object]:
+def _same(one: LongRecordFigures, other: LongRecordFigures) -> bool:
+    def figures(record: LongRecordFigures) -> list[object]:
         return [value for part in (record.precision, *record.controls) for value in part.model_dump().values()]
 
     return len(one.controls) == len(other.controls) and all(
@@ -51,7 +52,7 @@ def _same(one: LongRecord, other: LongRecord) -> bool:
     )
 
 
-def _looked_up(evaluation: Evaluation, step: dict[str, int], record: LongRecord) -> LongResults:
+def _looked_up(evaluation: Evaluation, step: dict[str, int], record: LongRecordFigures) -> LongResults:
     own = evaluation.evidence.controls.filter(subject_id=step["subject_id"])
     numbers, controls = dict(own.select("material", "control_id").rows()), {}
     for control in record.controls:

@@ -30,8 +30,9 @@ from labmu.lab.columns import KINDS, ROUTINE_KINDS
 from labmu.lab.settings import Settings, lenders
 from labmu.lab.settings.method import MethodSettings
 from labmu.models.checks import Checks
+from labmu.models.estimate import Estimate
 from labmu.models.findings import Finding, Flag
-from labmu.models.method import Estimate, HistoryPoint, MethodFigures, Refusal, Series
+from labmu.models.method import HistoryPoint, MethodFigures, Refusal, Series
 from labmu.store.queries import Database
 
 _HISTORY_POINTS = 200

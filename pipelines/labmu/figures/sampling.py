@@ -4,7 +4,8 @@ from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.level.applied import stated
 from labmu.estimation.sampling.added import asking, remark
 from labmu.estimation.sampling.study import studies
-from labmu.models.method import Contribution, Estimate, Series
+from labmu.models.estimate import Contribution, Estimate
+from labmu.models.method import Series
 from labmu.models.sampling import SamplingStudy
 
 

@@ -19,7 +19,7 @@ from labmu.flags.lab_wide import lab_tables
 from labmu.lab.columns import KINDS, Kind
 from labmu.lab.errors import LabError
 from labmu.lab.settings import Settings
-from labmu.models.method import Estimate
+from labmu.models.estimate import Estimate
 from labmu.nightly import output_tables
 from labmu.nightly.criteria_table import exported as criteria
 from labmu.nightly.due import in_batches, input_stamps, still_valid

@@ -20,8 +20,8 @@ from labmu.lab.columns import KINDS, Kind
 from labmu.lab.digest import digest
 from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
+from labmu.models.estimate import Estimate
 from labmu.models.findings import FLAG_COLUMNS, Finding
-from labmu.models.method import Estimate
 from labmu.nightly.due import input_stamps
 from labmu.nightly.refresh import latest_as_of
 from labmu.store import atomic

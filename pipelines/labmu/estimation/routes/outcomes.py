@@ -10,7 +10,7 @@ from labmu.estimation import budget as explain
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.routes.catalogue import route
 from labmu.estimation.routes.combining import combined, lines, status
-from labmu.models.method import Estimate, PrecisionEvidence
+from labmu.models.estimate import Estimate, PrecisionEvidence
 from labmu.models.routes import Account, Outcome, Part
 
 Row = dict[str, Any]

@@ -10,7 +10,8 @@ from labmu.figures.long_results import name_of
 from labmu.lab.congeners import sums_with
 from labmu.lab.settings import Settings
 from labmu.models.changes import CAUSES, Cause, Listing, Move, Step
-from labmu.models.method import Estimate, LongRecord, MethodFigures
+from labmu.models.estimate import Estimate, LongRecordFigures
+from labmu.models.method import MethodFigures
 from labmu.store.queries import Database
 
 DETAILED = 10  # series, those that moved most, whose entering and leaving results are named
@@ -77,7 +78,7 @@ def _move(key: Key, old: State | None, stages: Sequence[Stage], new: State | Non
     )
 
 
-def _with_decider(move: Move, old: State | None, record: LongRecord | None) -> Move:
+def _with_decider(move: Move, old: State | None, record: LongRecordFigures | None) -> Move:
     """Says which of the two U's decides, and whether it was the other before."""
     if move.u_after is None:
         return move

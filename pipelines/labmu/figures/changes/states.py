@@ -10,7 +10,8 @@ from labmu.estimation.windows import summaries
 from labmu.figures import series as exhibits
 from labmu.figures.rows import by, results
 from labmu.models.base import Result
-from labmu.models.method import BiasSample, Estimate, MethodFigures
+from labmu.models.estimate import Estimate
+from labmu.models.method import BiasSample, MethodFigures
 
 Key = tuple[str, str, str]  # analyte, matrix group, range
 Members = dict[str, tuple[str, Result]]  # by result_id: what the result is of, and the result

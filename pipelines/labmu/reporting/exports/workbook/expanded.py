@@ -3,7 +3,8 @@
 from labmu.evidence.series import components
 from labmu.figures.long_results import LongResults
 from labmu.lab.settings.rules import Component, Rules
-from labmu.models.method import Carried, Series
+from labmu.models.estimate import Carried
+from labmu.models.method import Series
 from labmu.reporting.exports.workbook import long_record, route
 from labmu.reporting.exports.workbook.bias import bias
 from labmu.reporting.exports.workbook.precision import Part, Window, control_window, not_counted, precision

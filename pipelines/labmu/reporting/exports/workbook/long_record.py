@@ -2,7 +2,8 @@
 
 from labmu.figures.long_results import LongResults
 from labmu.lab.settings.rules import Rules
-from labmu.models.method import Control, LongControl, LongRecord, Series
+from labmu.models.estimate import LongControl, LongRecordFigures
+from labmu.models.method import Control, Series
 from labmu.reporting.exports.workbook.precision import Part, Window, control_window, precision, s_used
 from labmu.reporting.exports.workbook.sheet import Sheet
 from labmu.reporting.exports.workbook.terms import Term, call
@@ -11,7 +12,7 @@ from labmu.reporting.wording import scale
 _CONSTANT = "a constant: labmu's figure from the long record"
 
 
-def as_series(series: Series, record: LongRecord, results: LongResults | None) -> Series:
+def as_series(series: Series, record: LongRecordFigures, results: LongResults | None) -> Series:
     """As if its windows were the long record. PT results and spikes are the same in both."""
     runs = {each.material: each.runs for each in record.controls if each.pooled or each.shows_bias}
     rows = results.controls if results else {}
@@ -24,7 +25,9 @@ def as_series(series: Series, record: LongRecord, results: LongResults | None) -
     return series.model_copy(update=own | {"controls": controls, "pairs": results.pairs if results else []})
 
 
-def from_statistics(sheet: Sheet, series: Series, rules: Rules, record: LongRecord) -> tuple[list[Window], Part | None]:
+def from_statistics(
+    sheet: Sheet, series: Series, rules: Rules, record: LongRecordFigures
+) -> tuple[list[Window], Part | None]:
     """An issued report keeps each control's runs, mean and s, but not the long record's single results."""
     sheet.line("The command labmu workbook lists its single results, unless they were changed since.", "note")
     stated = {each.material: each for each in record.controls}

@@ -20,11 +20,11 @@ from small_lab import EXPECTED_U, runs
 
 @pytest.fixture
 def evaluations(monkeypatch):
-    """The methods of each evaluation of stored rows, and whether it was traced."""
+    """The methods of each evaluation of stored rows."""
     seen, gather = [], evaluate.gather
 
     def counted(db, settings, keys, as_of, traced):
-        seen.append((list(keys), traced))
+        seen.append(list(keys))
         return gather(db, settings, keys, as_of, traced)
 
     monkeypatch.setattr(evaluate, "gather", counted)
@@ -64,7 +64,7 @@ def reports_only(lab):
 @pytest.mark.slow
 def test_each_changed_method_is_evaluated_once(lab, evaluations):
     succeed("run", lab, *MARCH, "--no-pdf")
-    assert evaluations == [(["lead", "zinc"], True)]
+    assert evaluations == [["lead", "zinc"]]
     assert reported(lab).series[0].estimate.u_expanded == pytest.approx(EXPECTED_U)
     assert published(lab).estimates["u_expanded"][0] == pytest.approx(EXPECTED_U)
     assert (list(ResultsRegister(lab).current("lead")), kept(lab)) == (["2025-03"], [])
@@ -72,15 +72,15 @@ def test_each_changed_method_is_evaluated_once(lab, evaluations):
     evaluations.clear()
     add_to(lab)
     assert "Lead, as of 2025-04-30, revision 2" in succeed("run", lab, *APRIL, "--no-pdf")
-    assert evaluations == [(["lead"], True)]
+    assert evaluations == [["lead"]]
     succeed("run", lab, *APRIL, "--no-pdf")
-    assert evaluations == [(["lead"], True)]
+    assert evaluations == [["lead"]]
 
 
 @pytest.mark.slow
 def test_a_run_without_reports_evaluates_in_one_batch_and_stores_the_same(lab, tmp_path, evaluations):
     succeed("run", lab, *MARCH, "--no-reports")
-    assert (evaluations, kept(lab)) == ([(["lead", "zinc"], False)], [])
+    assert (evaluations, kept(lab)) == ([["lead", "zinc"]], [])
     other = new_lab(tmp_path / "other")
     write_rows(other.inbox / "qc" / "zinc.csv", runs("Zinc"))
     succeed("run", other, *MARCH, "--no-pdf")

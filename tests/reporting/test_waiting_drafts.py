@@ -13,7 +13,7 @@ from labmu.nightly import batch_output
 from labmu.nightly.refresh import refresh
 from labmu.reporting.revisions import drafting
 from labmu.reporting.revisions.issue import issue_reports
-from labmu.reporting.revisions.postponing import expected_to_wait
+from labmu.reporting.revisions.waiting_drafts import waiting_drafts
 from labmu.store import database
 
 pytestmark = pytest.mark.slow
@@ -30,8 +30,9 @@ def night(lab, as_of, **rows):
     for kind, each in rows.items():
         labs.write_rows(lab.inbox / kind / f"{as_of}.csv", each)
     settings, day = labs.evaluated(lab, as_of).settings, labs.day(as_of)
-    with database.connect(lab) as db:
-        refresh(db, settings, day, force=True, reports_in=lab, waiting=expected_to_wait(db, lab, settings, day))
+    with database.connect(lab) as db, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drafting, "method_figures", lambda *_: pytest.fail("The method was evaluated again."))
+        refresh(db, settings, day, force=True, reports_in=lab, waiting=waiting_drafts(db, lab, settings, day))
         issued = issue_reports(db, lab, settings, day, pdf=False)
     assert not issued.failures
     return [each.number for each in issued.reports]
@@ -55,7 +56,6 @@ def test_an_ordinary_run_assembles_nothing_until_the_longest_wait_is_over(lab, m
     assembled = []
     with monkeypatch.context() as patch:
         patch.setattr(batch_output, "assemble_method", lambda *_: assembled.append(1))
-        patch.setattr(drafting, "method_figures", lambda *_: assembled.append(1))
         assert (night(lab, "2025-02-01", qc=runs(2, [1])), assembled) == ([], [])
         assert (night(lab, "2025-02-02"), assembled) == ([], [])
     (lab.derived / "main-points.json").unlink()
@@ -75,9 +75,11 @@ def test_a_material_move_does_not_wait_even_without_a_finding(lab):
     assert night(lab, "2025-02-25", qc=runs(2, range(2, 24), spread=0.2)) == [3]
 
 
-def test_an_approval_stands_while_drafts_wait_but_an_event_does_not_wait(lab):
+def test_an_approval_stands_while_drafts_wait_but_an_event_does_not_wait(lab, monkeypatch):
     approve(lab, "a", "QA", "Checked.")
-    assert night(lab, "2025-02-01", qc=runs(2, [1])) == []
+    with monkeypatch.context() as patch:
+        patch.setattr(batch_output, "assemble_method", lambda *_: pytest.fail("A waiting draft was assembled."))
+        assert night(lab, "2025-02-01", qc=runs(2, [1])) == []
     event = {"date": "2025-02-02", "method": "A", "factor": "staff", "restart": "no"}
     assert night(lab, "2025-02-02", events=[event]) == [2]
 

@@ -1,10 +1,10 @@
 """Evaluate a batch of methods into the tables to store. It only reads the database, so it can run on any thread."""
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
 
 import polars as pl
 
@@ -12,7 +12,6 @@ from labmu.estimation.evaluate import evaluate
 from labmu.estimation.evaluation import Evaluation
 from labmu.figures.method_report import assemble_method
 from labmu.figures.results_report import assemble_results
-from labmu.figures.sources import Assembled
 from labmu.flags.estimates.ageing import due_days
 from labmu.lab.settings import Settings, lenders
 from labmu.nightly.kept_figures import KeptFigures
@@ -21,6 +20,12 @@ from labmu.results.calculate import routine
 from labmu.store.queries import Database
 
 _log = logging.getLogger(__name__)
+Tables = Mapping[str, pl.DataFrame]
+Waiting = Callable[[Database, Sequence[str], Tables], set[str]]  # of some methods, those whose drafts will wait
+
+
+def none_waits(db: Database, keys: Sequence[str], tables: Tables) -> set[str]:
+    return set()
 
 
 @dataclass(frozen=True)
@@ -37,34 +42,33 @@ def evaluate_batch(
     keys: Sequence[str],
     as_of: date,
     kept: KeptFigures | None,
-    waiting: Collection[str] = (),
+    waiting: Waiting = none_waits,
 ) -> BatchOutput:
     """With `kept`, the same evaluation gives the figures of their reports, but for the drafts that are `waiting`."""
-    reported = [key for key in keys if kept and key not in waiting]
-    evaluation = evaluate(db, settings, keys, as_of, bool(reported))
+    evaluation = evaluate(db, settings, keys, as_of, kept is not None)
     tables = {name: table(evaluation) for name, table in STORED.items()}
     if kept:
-        found = routine(evaluation)
-        sampled = found.determinations["method_key"].unique().sort() if found else ()
-        _keep(kept, assemble_method, evaluation, reported)
-        _keep(kept, assemble_results, evaluation, sampled)
+        reported, found = set(keys), routine(evaluation)
+        with _at_no_cost_to_u():
+            reported -= waiting(db, keys, tables)
+        for key in sorted(reported):
+            with _at_no_cost_to_u():
+                kept.write(assemble_method(evaluation, key))
+        for key in found.determinations["method_key"].unique().sort() if found else ():
+            with _at_no_cost_to_u():
+                kept.write(assemble_results(evaluation, key))
     return BatchOutput(list(keys), tables, _days_of_change(evaluation), evaluation.history.height)
 
 
-def _keep(
-    kept: KeptFigures,
-    assemble: Callable[[Evaluation, str], Assembled[Any]],
-    evaluation: Evaluation,
-    keys: Iterable[str],
-) -> None:
+@contextmanager
+def _at_no_cost_to_u() -> Iterator[None]:
     """A fault here must not cost a method its U. The step that writes the report meets it again, and tells of it."""
-    for key in keys:
-        try:
-            kept.write(assemble(evaluation, key))
-        except (Exception, pl.exceptions.PanicException) as error:
-            if isinstance(error.__context__, KeyboardInterrupt):
-                raise
-            _log.debug("Assembling a report of %s failed", key, exc_info=error)
+    try:
+        yield
+    except (Exception, pl.exceptions.PanicException) as error:
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise
+        _log.debug("Assembling a report failed", exc_info=error)
 
 
 def _days_of_change(evaluation: Evaluation) -> list[tuple[str, date]]:

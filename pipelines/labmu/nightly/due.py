@@ -6,6 +6,7 @@ from datetime import date
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
+from labmu.evidence.gather import cites_every_row
 from labmu.lab.digest import digest
 from labmu.lab.settings import Settings, lenders
 from labmu.lab.version import __version__
@@ -51,18 +52,15 @@ def still_valid(db: Database, stamps: dict[str, str], as_of: date) -> set[str]:
 
 
 def in_batches(db: Database, method_keys: Sequence[str]) -> list[list[str]]:
-    return [batch.keys for batch in sized_batches(db, method_keys)]
+    return [batch.keys for batch in batched(control_results(db, method_keys))]
 
 
-def sized_batches(db: Database, method_keys: Sequence[str]) -> list[Batch]:
-    return list(batched(control_results(db, method_keys)))
-
-
-def for_reports(db: Database, settings: Settings, method_keys: Sequence[str]) -> list[Batch]:
-    """A method with routes goes alone: it loads its lenders, and may have no dated result."""
-    alone = [key for key in method_keys if settings.method(key).has_routes]
-    others = control_results(db, [key for key in method_keys if key not in alone])
-    return [*batched(others, _TRACED_ROWS_AT_ONCE), *one_by_one(db, alone)]
+def for_a_night(db: Database, settings: Settings, method_keys: Sequence[str], with_reports: bool) -> list[Batch]:
+    """A method with routes goes alone for its report: it loads its lenders, and may have no dated result."""
+    sizes = control_results(db, method_keys)
+    alone = {key: sizes.pop(key) for key in method_keys if with_reports and settings.method(key).has_routes}
+    traced = {key: sizes.pop(key) for key in list(sizes) if cites_every_row(settings.method(key))}
+    return [*batched(sizes), *batched(traced, _TRACED_ROWS_AT_ONCE), *(Batch([key], n) for key, n in alone.items())]
 
 
 def one_by_one(db: Database, method_keys: Sequence[str]) -> list[Batch]:

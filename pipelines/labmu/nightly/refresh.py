@@ -2,7 +2,7 @@
 
 import difflib
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date
@@ -20,8 +20,8 @@ from labmu.lab.errors import LabError
 from labmu.lab.folder import Lab
 from labmu.lab.progress import Track, silent
 from labmu.lab.settings import Settings
-from labmu.nightly.batch_output import BatchOutput, evaluate_batch
-from labmu.nightly.due import for_reports, input_stamps, sized_batches, still_valid
+from labmu.nightly.batch_output import BatchOutput, Waiting, evaluate_batch, none_waits
+from labmu.nightly.due import for_a_night, input_stamps, still_valid
 from labmu.nightly.kept_figures import KeptFigures
 from labmu.nightly.output_tables import STORED
 from labmu.nightly.parallel import two_at_a_time
@@ -54,12 +54,12 @@ def refresh(
     force: bool = False,
     track: Track = silent,
     reports_in: Lab | None = None,
-    waiting: Collection[str] = (),
+    waiting: Waiting = none_waits,
 ) -> Refreshed:
     """Recompute the history of each method whose evidence, settings or date call for it.
 
     With `reports_in`, each evaluation also leaves the figures of the method's reports in that lab's `derived` folder.
-    Not for the uncertainty reports that are expected to be `waiting`: one that is due after all is evaluated again.
+    Not for the uncertainty reports that it shows to be `waiting`.
     """
     check_switches(settings)
     stamps = input_stamps(db, settings)
@@ -94,13 +94,11 @@ class _Night:
     stamps: dict[str, str]
     next_measured: dict[str, date]
     kept: KeptFigures | None
-    waiting: Collection[str]
+    waiting: Waiting
     done: Refreshed = field(default_factory=Refreshed)
 
     def evaluate(self, keys: list[str], track: Track) -> None:
-        reported = [key for key in keys if self.kept and key not in self.waiting]
-        batches = for_reports(self.db, self.settings, reported)
-        batches += sized_batches(self.db, [key for key in keys if key not in reported])
+        batches = for_a_night(self.db, self.settings, keys, with_reports=self.kept is not None)
         with closing(two_at_a_time(self.db, batches, self._work)) as outputs:
             for batch in track(batches, "Evaluating"):
                 self._store_or_split(batch.keys, next(outputs))

@@ -9,6 +9,7 @@ import dagster as dg
 
 from labmu.intake.loading.ingest import ingest, prepare
 from labmu.lab.columns import KINDS, Kind
+from labmu.nightly.batch_output import none_waits
 from labmu.nightly.published import publish
 from labmu.nightly.refresh import refresh
 from labmu.orchestration import checks, metadata
@@ -17,7 +18,7 @@ from labmu.orchestration.session import Session
 from labmu.reporting.index import write_index
 from labmu.reporting.results.issue import issue_results
 from labmu.reporting.revisions.issue import Issued, backfill_reports, issue_reports
-from labmu.reporting.revisions.postponing import expected_to_wait
+from labmu.reporting.revisions.waiting_drafts import waiting_drafts
 from labmu.store.database import explained
 from labmu.store.record.run_log import last_good_run
 
@@ -103,7 +104,7 @@ def evaluation(session: SessionResource) -> Results:
     force = session.request.period is not None
     reports_in = session.lab if _writes_reports(session) else None
     may_wait = reports_in and session.request.method is None
-    waiting = expected_to_wait(session.db, session.lab, session.settings, session.as_of) if may_wait else ()
+    waiting = waiting_drafts(session.db, session.lab, session.settings, session.as_of) if may_wait else none_waits
     done = refresh(
         session.db, session.settings, session.as_of, session.methods(), force, session.track, reports_in, waiting
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any, Self
 
+import polars as pl
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from labmu.evidence.refusals import all_refusals
@@ -16,6 +17,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings, lenders
 from labmu.lab.settings.rules import Rounding
 from labmu.models.method import MethodFigures
+from labmu.nightly.batch_output import Tables
 from labmu.reporting.revisions.comparison import comparable
 from labmu.store import atomic
 from labmu.store.queries import Database, fetch
@@ -72,12 +74,22 @@ class MainPoints(BaseModel):
 
 
 def stored(db: Database, settings: Settings, lab_name: str, keys: Sequence[str], as_of: date) -> dict[str, MainPoints]:
-    """From the tables, for methods that were last evaluated as of that date."""
+    """From the stored tables, for methods that were last evaluated as of that date."""
     if not keys:
         return {}
-    series, findings = (_by_method(db, text) for text in ("from estimates", "from findings where current"))
-    events, corrections = _by_method(db, _EVENTS, as_of), _by_method(db, _CORRECTIONS)
-    refused = all_refusals(db).select("method_key", "kind", "source_file", "reason")
+    asked = {"estimates": "from estimates", "findings": "from findings where current", "unusable": "from unusable"}
+    return of_tables(db, settings, lab_name, keys, as_of, {name: fetch(db, text) for name, text in asked.items()})
+
+
+def of_tables(
+    db: Database, settings: Settings, lab_name: str, keys: Sequence[str], as_of: date, tables: Tables
+) -> dict[str, MainPoints]:
+    """From `estimates`, `findings` and `unusable`, whether or not they are stored yet."""
+    of_series = [name for name in SeriesPoints.model_fields if name != "rounding"]
+    series = _by_method(tables["estimates"].select("method_key", *of_series))
+    findings = _by_method(tables["findings"].filter("current").select("method_key", "finding_id", "severity", "rule"))
+    events, corrections = _by_method(fetch(db, _EVENTS, [as_of])), _by_method(fetch(db, _CORRECTIONS))
+    refused = all_refusals(db, tables["unusable"]).select("method_key", "kind", "source_file", "reason")
     refusals = refused.rows_by_key("method_key", named=True, include_key=True)
     of_samples, found = {rule.name for rule in routine_results.RULES}, {}
     for key in keys:
@@ -96,8 +108,8 @@ def stored(db: Database, settings: Settings, lab_name: str, keys: Sequence[str],
     return found
 
 
-def _by_method(db: Database, text: str, *given: object) -> defaultdict[str | None, list[dict[str, Any]]]:
-    return defaultdict(list, fetch(db, text, list(given)).rows_by_key("method_key", named=True))
+def _by_method(rows: pl.DataFrame) -> defaultdict[str | None, list[dict[str, Any]]]:
+    return defaultdict(list, rows.rows_by_key("method_key", named=True))
 
 
 _REMEMBERED = TypeAdapter(dict[str, MainPoints])

@@ -6,18 +6,13 @@ from datetime import date
 import polars as pl
 
 from labmu.flags.reapproval import COMPARED, needs_reapproval
-from labmu.lab.errors import LabError
-from labmu.lab.folder import Lab
-from labmu.lab.settings import Settings
 from labmu.lab.settings.reports import ReportSettings
 from labmu.metrology.rounding import round_uncertainty
 from labmu.models.method import MethodFigures
-from labmu.reporting.revisions.main_points import MainPoints, SeriesPoints, remembered
+from labmu.reporting.revisions.main_points import MainPoints, SeriesPoints
 from labmu.reporting.revisions.register import Register
 from labmu.reporting.revisions.revision import Revision
 from labmu.reporting.revisions.status import unknown_to, verdicts
-from labmu.store.decision_tables import snapshot
-from labmu.store.queries import Database
 from labmu.store.record.decisions import Logged
 
 _COMPARED = dict.fromkeys(COMPARED, pl.Float64) | {"basis": pl.String, "unit": pl.String}
@@ -39,25 +34,6 @@ def undisputed(register: Register, revision: Revision, logged: Sequence[Logged],
     """Nobody waits for its successor, as after a rejection, an exclusion or an event, or to approve again."""
     given = {each.action for _, each in verdicts(logged, revision.method_key) if each.revision == revision.number}
     return not ("reject" in given or (given and reapproval_due) or unknown_to(register, revision, logged))
-
-
-def expected_to_wait(db: Database, lab: Lab, settings: Settings, as_of: date) -> set[str]:
-    """The methods whose drafts will wait unless their evaluation shows something worth reading."""
-    wanted = settings.lab.reports
-    if wanted.new_draft == "any-change":
-        return set()
-    try:
-        register, logged = Register(lab), snapshot(db)
-    except (LabError, OSError, ValueError):  # it must not cost the lab its U; writing the reports will tell of it
-        return set()
-    return {
-        key
-        for key, points in remembered(lab).items()
-        if (standing := register.in_force(key, as_of))
-        and standing.manifest.folder == points.folder
-        and _in_time(standing.as_of, as_of, wanted)
-        and undisputed(register, standing, logged)
-    }
 
 
 def _in_time(issued: date, as_of: date, wanted: ReportSettings) -> bool:

@@ -3,7 +3,12 @@ select distinct
     method,
     analyte,
     material_key
-from qc
+from wordings_qc
+where wording in (
+    select distinct rows_qc.wording
+    from rows_qc
+    where rows_qc.live
+)
 union all
 select distinct
     null as method,

@@ -10,7 +10,8 @@ from filelock import FileLock
 from labmu.lab.folder import Lab
 from labmu.store import atomic
 
-# The class below is a documented choice for this file, but Dagster has no other module path for it.
+# The class below is public, but Dagster has no other module path for it. Its default would start four processes
+# in each run, and take the terminal away from the progress bars.
 DAGSTER_YAML = b"""# Written by labmu, which undoes any change.
 telemetry:
   enabled: false

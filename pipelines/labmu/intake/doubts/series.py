@@ -70,7 +70,7 @@ def _lots(rows: pl.DataFrame, series: list[str]) -> pl.DataFrame:
 
 
 def _any_long_batch(rows: pl.DataFrame) -> bool:
-    spans = rows.drop_nulls("batch").group_by("batch").agg(span=_SPAN)["span"]
+    spans = rows.select("batch", "date").drop_nulls("batch").group_by("batch").agg(span=_SPAN)["span"]
     return bool((spans >= _LONGEST_RUN).any())
 
 

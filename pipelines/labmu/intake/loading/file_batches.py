@@ -105,6 +105,6 @@ def prepare_rows(kind: Kind, files: Mapping[int, pl.DataFrame]) -> PreparedRows:
 def _unit_columns(rows: pl.DataFrame) -> list[pl.Series]:
     texts = rows["unit"] if "unit" in rows else pl.Series(dtype=pl.String).clear(len(rows))
     units = {text: unit_in_ids(text) for text in distinct_texts(texts) if text is not None}
-    keys = looked_up(texts, {text: f"{unit.dimension}|{unit.basis}" for text, unit in units.items()}, pl.String())
+    keys = looked_up(texts, {text: f"{unit.dimension}|{unit.basis}" for text, unit in units.items()}, texts.dtype)
     scales = looked_up(texts, {text: unit.scale for text, unit in units.items()}, pl.Float64()).fill_null(1.0)
-    return [keys.cast(texts.dtype).alias("unit_key"), scales.alias("unit_scale")]
+    return [keys.alias("unit_key"), scales.alias("unit_scale")]

@@ -110,7 +110,7 @@ def _is_remembered(db: Database, found: Scan) -> bool:
     if found.present != {path: signature and (signature, sha256) for path, signature, sha256 in rows}:
         return False
     unlisted = f"from ({query('store/gone_files')}) except from gone_files"
-    return not db.execute(unlisted, {"kind": found.kind}).fetchall()
+    return not (found.absent and db.execute(unlisted, {"kind": found.kind}).fetchall())
 
 
 def _look(lab: Lab, kind: Kind, path: Path, name: str, known: str | None, on_change: OnChange | None) -> Scan:

@@ -61,15 +61,18 @@ def ingest(db: Database, lab: Lab, settings: Settings, kind: Kind, track: Track 
             batches = in_batches(due, lambda file: file.rows_read)
             logged = snapshot(db)
             replay.apply(db, (_recorded(lab, settings, logged, new_files, batch) for batch in batches), settings)
-    tried = set() if unreachable_inbox.is_first_look(db, kind.name) else was_gone
-    if found.absent and (found.changed or found.absent - tried) and finder.enter_late_moves(before, tried):
-        replay.catch_up(db, lab, settings, track=track)
+    if found.absent:
+        tried = set() if unreachable_inbox.is_first_look(db, kind.name) else was_gone
+        if (found.changed or found.absent - tried) and finder.enter_late_moves(before, tried):
+            replay.catch_up(db, lab, settings, track=track)
     inbox.remember(db, lab, found)
     unreachable_inbox.remember(db, lab, kind.name, found.present)
+    if not found.changed:
+        return Ingested(0, found.unchanged, 0, 0, 0, 0, 0, len(found.faults), tuple(finder.moves))
     [(rows_read, stored, repeats, skipped, refused, refused_files)] = db.execute(
         query("store/ingested"), {"after": before}
     ).fetchall()
-    unused = db.execute(query("store/unused_columns"), {"after": before}).fetchall() if found.changed else []
+    unused = db.execute(query("store/unused_columns"), {"after": before}).fetchall()
     return Ingested(
         len(found.changed),
         found.unchanged,

@@ -55,10 +55,11 @@ def by_distinct(texts: pl.Series, parse: Callable[[str], Any], dtype: pl.DataTyp
 
 def looked_up(texts: pl.Series, meanings: Mapping[str, Any], dtype: pl.DataType) -> pl.Series:
     """Each text's meaning, or null if it has none."""
-    if len(texts) <= FEW + len(meanings):
-        cells = texts.to_list()
-        if len(set(cells)) == 1:
-            return pl.Series(texts.name, [meanings.get(cells[0])], dtype).new_from_index(0, len(cells))
+    few = len(texts) <= FEW + len(meanings)
+    cells = texts.to_list() if few else []
+    if len(set(cells)) == 1 or (not few and len(meanings) == 1 and texts.eq_missing(texts[0]).all()):
+        return pl.Series(texts.name, [meanings.get(texts[0])], dtype).new_from_index(0, len(texts))
+    if few:
         return pl.Series(texts.name, [meanings.get(text) for text in cells], dtype)
     positions = texts.cast(pl.Enum(list(meanings)), strict=False).to_physical()
     return pl.Series(texts.name, list(meanings.values()), dtype).gather(positions)

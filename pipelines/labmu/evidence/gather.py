@@ -71,10 +71,18 @@ class Evidence:
 
     def usable(self, kind: str) -> pl.DataFrame:
         """The rows that may enter a mean or an s."""
-        measured = pl.all_horizontal(pl.col(KINDS[kind].results).is_not_null())
-        if kind == "spikes":
-            measured |= pl.col("recovery_pct").is_not_null() & (pl.col("qualifier").fill_null("empty") == "empty")
-        return self.rows[kind].filter(measured & ~pl.col("excluded"))
+        return self.rows[kind].filter(_is_usable(kind))
+
+    def unused(self, kind: str) -> pl.DataFrame:
+        """The others: censored, empty or excluded."""
+        return self.rows[kind].filter(~_is_usable(kind))
+
+
+def _is_usable(kind: str) -> pl.Expr:
+    measured = pl.all_horizontal(pl.col(KINDS[kind].results).is_not_null())
+    if kind == "spikes":
+        measured |= pl.col("recovery_pct").is_not_null() & (pl.col("qualifier").fill_null("empty") == "empty")
+    return measured & ~pl.col("excluded")
 
 
 def gather(

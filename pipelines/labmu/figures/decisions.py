@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.evaluation import Evaluation
 from labmu.evidence import row_lookup, stored_rows
 from labmu.evidence.gather import MEASURED
@@ -14,7 +13,7 @@ from labmu.evidence.lots import without_lot
 from labmu.evidence.stale_decisions import doubt
 from labmu.evidence.stored_rows import ROW
 from labmu.figures.rows import results_by
-from labmu.flags.assessment import assessed, flagged_rows
+from labmu.flags.assessment import flagged_rows
 from labmu.lab.columns import KINDS
 from labmu.models.base import Decided, Excluded, Figure, Result
 from labmu.models.method import Event
@@ -57,16 +56,15 @@ def method_decisions(evaluation: Evaluation, method_key: str) -> MethodDecisions
     return MethodDecisions(listed, [row["file_id"] for row in rows.values()], events)
 
 
-@cached_per_evaluation
-def flagged_results(evaluation: Evaluation) -> defaultdict[str, list[Result]]:
+def flagged_results(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[str, list[Result]]:
     """By flag_id, for the current flags."""
     found: defaultdict[str, list[Result]] = defaultdict(list)
-    for (kind,), named in flagged_rows(evaluation, assessed(evaluation).flags.filter("current")).group_by("of_kind"):
+    for (kind,), named in flagged_rows(evaluation, flags.filter("current")).group_by("of_kind"):
         if kind not in (*MEASURED, "blanks"):
             continue
         own = evaluation.blanks.rows if kind == "blanks" else evaluation.evidence.rows[kind]
         rows = named.select("flag_id", *ROW).join(own, on=ROW).sort("date", *ROW)
-        rows = rows if "result_id" in rows else stored_rows.trace(evaluation.db, kind, rows)
+        rows = stored_rows.trace(evaluation.db, kind, rows)
         for flag_id, results in results_by(
             "flag_id", rows, identity.label(KINDS[kind]), KINDS[kind].results[0]
         ).items():

@@ -7,6 +7,7 @@ import polars as pl
 
 from labmu.estimation.evaluate import evaluate
 from labmu.estimation.evaluation import Evaluation
+from labmu.evidence import stored_rows
 from labmu.figures.method_report import assemble_method
 from labmu.figures.rows import results
 from labmu.lab.settings import Settings
@@ -33,7 +34,7 @@ def long_results(db: Database, settings: Settings, method_key: str, figures: Met
     stated = {name_of(each): each.long_record for each in figures.series if each.long_record}
     if not stated:
         return {}
-    evaluation = evaluate(db, settings, [method_key], figures.as_of, traced=True)
+    evaluation = evaluate(db, settings, [method_key], figures.as_of)
     present = assemble_method(evaluation, method_key).figures.series
     return {
         name_of(series): _looked_up(evaluation, step, series.long_record)
@@ -59,7 +60,7 @@ def _looked_up(evaluation: Evaluation, step: dict[str, int], record: LongRecordF
         if control.first is not None:
             rows = evaluation.runs.rows.filter(control_id=numbers[control.material])
             rows = rows.filter(pl.col("run").rank("dense", descending=True) <= control.runs)
-            numbered = rows.with_columns(pl.col("run").rank("dense"))
+            numbered = stored_rows.trace(evaluation.db, "qc", rows).with_columns(pl.col("run").rank("dense"))
             controls[control.material] = results(numbered.to_dicts(), "batch")
     pairs = evaluation.pairs.filter(series_id=step["series_id"]).tail(record.precision.n_pairs)
     return LongResults(controls, results(pairs.to_dicts(), "sample", "value_1"))

@@ -14,14 +14,16 @@ def studies_of(evaluation: Evaluation, method_key: str) -> list[SamplingStudy]:
     return [each for number, each in studies(evidence).items() if evidence.described[number].method_key == method_key]
 
 
-def with_sampling(evaluation: Evaluation, series: list[Series]) -> list[Series]:
-    """`series` are of the analysis alone, in the order of `present`."""
+def with_sampling(evaluation: Evaluation, series: dict[int, Series]) -> dict[int, Series]:
+    """`series` are of the analysis alone, by their id."""
     if not (subjects := set(asking(evaluation.evidence))):
         return series
     fits = stated(evaluation).rows_by_key("series_id", named=True, unique=True)
-    found = []
+    found = {}
     rows = evaluation.with_sampling.estimates.to_dicts()
-    for each, step, row in zip(series, evaluation.present.to_dicts(), rows, strict=True):
+    for step, row in zip(evaluation.present.to_dicts(), rows, strict=True):
+        if (each := series.get(step["series_id"])) is None:
+            continue
         said = remark(evaluation.evidence, step) if step["subject_id"] in subjects and row["u_expanded"] else None
         own: dict[str, object] = {"reasons": [*each.reasons, said]} if said else {}
         if (u := row["u_sampling"]) is not None:
@@ -29,5 +31,5 @@ def with_sampling(evaluation: Evaluation, series: list[Series]) -> list[Series]:
             own |= {"estimate": Estimate.model_validate(row), "analysis": each.estimate}
             own |= {"budget": each.budget and [*each.budget, line]}
             own |= {name: fits[step["series_id"]][name] for name in ("s0", "s1")}
-        found.append(each.model_copy(update=own))
+        found[step["series_id"]] = each.model_copy(update=own)
     return found

@@ -9,10 +9,12 @@ from labmu.estimation.checks.approved_backtest import approved_backtests
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.windows import summaries
 from labmu.estimation.windows.fortification import u_fort_pct
+from labmu.evidence import stored_rows
 from labmu.evidence.frames import of
 from labmu.evidence.gather import NEVER
 from labmu.evidence.stored_rows import ROW
 from labmu.figures import calculation_inputs, chart_marks
+from labmu.figures.chosen import Chosen
 from labmu.figures.rows import Row, by, made_by, results, results_by
 from labmu.models.approved_backtest import ApprovedBacktest
 from labmu.models.base import Result
@@ -24,25 +26,25 @@ _EARLIER_SAMPLES = 6  # of each source, shown beside its window
 _APPROVALS = 6  # of each series
 
 
-def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, list[Control]]:
+def controls(evaluation: Evaluation, flags: pl.DataFrame, chosen: Chosen) -> defaultdict[int, list[Control]]:
     """By series. A control without a window, such as one not run since a restart, goes with its subject's first."""
     recent = pl.int_range(pl.len()).reverse().over("control_id") < CHART_RUNS
-    shown = chart_marks.marked_runs(evaluation, flags).filter(recent | pl.col("in_window"))
+    shown = chart_marks.marked_runs(evaluation, flags).filter(chosen.control).filter(recent | pl.col("in_window"))
     unpooled = evaluation.steps.present.filter(~pl.col("pooled"))["control_id"].implode()
     counts = pl.col("in_window") & ~pl.col("control_id").is_in(unpooled)
     charts = made_by("control_id", Run, shown.with_columns(in_window=counts))
     latest = by("control_id", shown.group_by("control_id").last())
     unused = made_by("control_id", Unused, chart_marks.unused(evaluation, shown))
     uprights = made_by("control_id", ChangeMark, chart_marks.vertical_lines(evaluation, flags, shown))
-    listed = results_by("control_id", _window_rows(evaluation), "batch")
+    listed = results_by("control_id", _window_rows(evaluation, chosen), "batch")
     summarised = results_by("control_id", summaries.listed(evaluation.evidence), "batch")
     measured = set(evaluation.runs.windows["control_id"].unique())
-    stated = by("control_id", evaluation.evidence.certificates.drop_nulls("scale"))
-    windows = {row["control_id"]: row for row in evaluation.steps.present.iter_rows(named=True)}
-    last_series = dict(evaluation.steps.controls.sort("day").select("control_id", "series_id").rows())
+    stated = by("control_id", evaluation.evidence.certificates.filter(chosen.control).drop_nulls("scale"))
+    windows = {row["control_id"]: row for row in evaluation.steps.present.filter(chosen.control).to_dicts()}
+    last_series = _last_series(evaluation, chosen)
     first_series = dict(evaluation.present.group_by("subject_id").agg(pl.min("series_id")).rows())
     found: defaultdict[Any, list[Control]] = defaultdict(list)
-    for control in evaluation.evidence.controls.iter_rows(named=True):
+    for control in evaluation.evidence.controls.filter(chosen.control).iter_rows(named=True):
         number = control["control_id"]
         window, runs = windows.get(number, {}), charts[number]
         series = last_series.get(number, first_series[control["subject_id"]])
@@ -67,14 +69,20 @@ def controls(evaluation: Evaluation, flags: pl.DataFrame) -> defaultdict[int, li
     return found
 
 
-def _window_rows(evaluation: Evaluation) -> pl.DataFrame:
+def _last_series(evaluation: Evaluation, chosen: Chosen) -> dict[int, int | None]:
+    steps = evaluation.steps.controls.select("control_id", "day", "series_id").filter(chosen.control)
+    return dict(steps.group_by("control_id").agg(pl.col("series_id").sort_by("day", maintain_order=True).last()).rows())
+
+
+def _window_rows(evaluation: Evaluation, chosen: Chosen) -> pl.DataFrame:
     """The rows of the present windows, and those among and after them that have no usable value."""
-    used = evaluation.runs.rows.join(evaluation.chart.filter("in_window"), on="run", how="semi")
+    used = evaluation.runs.rows.join(evaluation.chart.filter("in_window", chosen.control), on="run", how="semi")
     used = used.with_columns(pl.col("run").rank("dense").over("control_id"))
     began = used.group_by("control_id").agg(began=pl.min("date"))
-    unused = evaluation.evidence.rows["qc"].join(evaluation.runs.rows, on=ROW, how="anti")
+    unused = evaluation.evidence.unused("qc").filter(chosen.control)
     among = unused.join(began, on="control_id", how="left").filter(pl.col("date") >= pl.col("began").fill_null(NEVER))
-    return pl.concat([used, among], how="diagonal").sort("control_id", "date", "batch", *ROW)
+    rows = stored_rows.trace(evaluation.db, "qc", pl.concat([used, among], how="diagonal"))
+    return rows.sort("control_id", "date", "batch", *ROW)
 
 
 def _certificate(rows: list[Row], runs: list[Run] | list[Result]) -> Result | None:
@@ -112,13 +120,17 @@ def approvals_tested(evaluation: Evaluation) -> defaultdict[int, list[ApprovedBa
     return defaultdict(list, {number: own[-_APPROVALS:] for number, own in found.items()})
 
 
-def pairs(evaluation: Evaluation) -> defaultdict[int, list[Result]]:
+def pairs(evaluation: Evaluation, chosen: Chosen) -> defaultdict[int, list[Result]]:
     windows = evaluation.pair_windows.cast({"pair": pl.Int64}).join(evaluation.present, on="pair", how="semi")
-    rows = evaluation.pairs.join(windows.select("series_id", "first_pair"), on="series_id").sort("pair")
+    rows = (
+        evaluation.pairs.filter(chosen.series)
+        .join(windows.select("series_id", "first_pair"), on="series_id")
+        .sort("pair")
+    )
     return results_by("series_id", rows.filter(pl.col("pair") >= pl.col("first_pair")), "sample", "value_1")
 
 
-def unusable_rows(evaluation: Evaluation) -> defaultdict[int, dict[str, list[Result]]]:
+def unusable_rows(evaluation: Evaluation, chosen: Chosen) -> defaultdict[int, dict[str, list[Result]]]:
     """By subject and kind, the latest censored and excluded rows. A control's are among its results."""
     evidence = evaluation.evidence
     found: defaultdict[int, dict[str, list[Result]]] = defaultdict(dict)
@@ -127,17 +139,17 @@ def unusable_rows(evaluation: Evaluation) -> defaultdict[int, dict[str, list[Res
         ("duplicates", "sample", "value_1"),
         ("spikes", "sample", "value"),
     ):
-        rows = evidence.rows[kind].join(evidence.usable(kind), on=ROW, how="anti").sort("date", *ROW)
+        rows = evidence.unused(kind).filter(chosen.subject).sort("date", *ROW)
         for subject, own in by("subject_id", rows).items():
             found[subject][kind] = results(own[-CHART_RUNS:], label, value)
     return found
 
 
-def bias_samples(evaluation: Evaluation) -> defaultdict[int, list[BiasSample]]:
-    present = {row["series_id"]: row for row in evaluation.windows_alone.present.iter_rows(named=True)}
+def bias_samples(evaluation: Evaluation, chosen: Chosen) -> defaultdict[int, list[BiasSample]]:
+    present = {row["series_id"]: row for row in evaluation.windows_alone.present.filter(chosen.series).to_dicts()}
     mixed = set(evaluation.bias.mixed.select("source", "number").rows())
     found = defaultdict(list)
-    for row in [*_certified(evaluation), *_sampled(evaluation)]:
+    for row in [*_certified(evaluation, chosen), *_sampled(evaluation, chosen)]:
         step = present.get(row["series_id"])
         if step is None:
             continue
@@ -151,8 +163,8 @@ def bias_samples(evaluation: Evaluation) -> defaultdict[int, list[BiasSample]]:
     return found
 
 
-def _certified(evaluation: Evaluation) -> list[Row]:
-    rows = evaluation.steps.present.filter("shows_bias")
+def _certified(evaluation: Evaluation, chosen: Chosen) -> list[Row]:
+    rows = evaluation.steps.present.filter("shows_bias", chosen.series)
     return rows.with_columns(
         label=of(evaluation.evidence.controls, "material", "control_id"),
         source=pl.lit("crm"),
@@ -163,12 +175,13 @@ def _certified(evaluation: Evaluation) -> list[Row]:
     ).to_dicts()
 
 
-def _sampled(evaluation: Evaluation) -> list[Row]:
+def _sampled(evaluation: Evaluation, chosen: Chosen) -> list[Row]:
     samples = evaluation.samples
     members = evaluation.present_members["version"].implode()
     latest = pl.concat([samples.samples.unique("sample", keep="last"), samples.rows.filter("screened")], how="diagonal")
     shown = (
-        latest.with_columns(number="version", in_window=pl.col("version").is_in(members).fill_null(False))
+        latest.filter(chosen.series)
+        .with_columns(number="version", in_window=pl.col("version").is_in(members).fill_null(False))
         .sort("row")
         .filter(
             pl.col("in_window")

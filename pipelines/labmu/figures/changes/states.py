@@ -8,6 +8,7 @@ import polars as pl
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.windows import summaries
 from labmu.figures import series as exhibits
+from labmu.figures.chosen import Chosen
 from labmu.figures.rows import by, results
 from labmu.models.base import Result
 from labmu.models.estimate import Estimate
@@ -47,7 +48,8 @@ def of_figures(figures: MethodFigures) -> dict[Key, State]:
 
 
 def of_evaluation(evaluation: Evaluation) -> dict[Key, State]:
-    pairs, samples = exhibits.pairs(evaluation), exhibits.bias_samples(evaluation)
+    chosen = Chosen(evaluation.evidence, list(evaluation.evidence.names))
+    pairs, samples = exhibits.pairs(evaluation, chosen), exhibits.bias_samples(evaluation, chosen)
     pooled = by("series_id", evaluation.steps.present.filter("pooled"))
     in_window = pl.col("run").is_in(evaluation.chart.filter("in_window")["run"].implode())
     rows, names = by("control_id", evaluation.runs.rows.filter(in_window)), evaluation.evidence.controls

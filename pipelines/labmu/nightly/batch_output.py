@@ -10,7 +10,7 @@ import polars as pl
 
 from labmu.estimation.evaluate import evaluate
 from labmu.estimation.evaluation import Evaluation
-from labmu.figures.method_report import assemble_method
+from labmu.figures.method_report import assemble_method, in_groups
 from labmu.figures.results_report import assemble_results
 from labmu.flags.estimates.ageing import due_days
 from labmu.lab.settings import Settings, lenders
@@ -45,15 +45,15 @@ def evaluate_batch(
     waiting: Waiting = none_waits,
 ) -> BatchOutput:
     """With `kept`, the same evaluation gives the figures of their reports, but for the drafts that are `waiting`."""
-    evaluation = evaluate(db, settings, keys, as_of, kept is not None)
+    evaluation = evaluate(db, settings, keys, as_of)
     tables = {name: table(evaluation) for name, table in STORED.items()}
     if kept:
         reported, found = set(keys), routine(evaluation)
         with _at_no_cost_to_u():
             reported -= waiting(db, keys, tables)
-        for key in sorted(reported):
+        for key, group in in_groups(evaluation, sorted(reported)):
             with _at_no_cost_to_u():
-                kept.write(assemble_method(evaluation, key))
+                kept.write(assemble_method(evaluation, key, group))
         for key in found.determinations["method_key"].unique().sort() if found else ():
             with _at_no_cost_to_u():
                 kept.write(assemble_results(evaluation, key))

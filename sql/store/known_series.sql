@@ -4,11 +4,12 @@ select distinct
     analyte,
     material_key
 from wordings_qc
-where wording in (
-    select distinct rows_qc.wording
-    from rows_qc
-    where rows_qc.live
-)
+where
+    wording in (
+        select distinct rows_qc.wording
+        from rows_qc
+        where rows_qc.live
+    )
 union all
 select distinct
     null as method,

@@ -1,6 +1,6 @@
 """Whether a changed draft may wait for a later night, in a lab that wants fewer of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
@@ -21,13 +21,16 @@ _COMPARED = dict.fromkeys(COMPARED, pl.Float64) | {"basis": pl.String, "unit": p
 def may_wait(before: MethodFigures | MainPoints, after: MethodFigures | MainPoints, wanted: ReportSettings) -> bool:
     if not _in_time(before.as_of, after.as_of, wanted):
         return False
-    old, new = (each if isinstance(each, MainPoints) else MainPoints.of(each) for each in (before, after))
-    closely = wanted.new_draft == "reported-u"
-    if _states(old, closely) != _states(new, closely) or not _findings(new, closely) <= _findings(old, closely):
-        return False
-    if old.stated != new.stated or (new.reapproval_due and not old.reapproval_due):
-        return False
-    return wanted.new_draft != "material" or not _moved(old, new)
+    old, new = ({"": each if isinstance(each, MainPoints) else MainPoints.of(each)} for each in (before, after))
+    return bool(those_that_may_wait(old, new, wanted))
+
+
+def those_that_may_wait(
+    before: Mapping[str, MainPoints], now: Mapping[str, MainPoints], wanted: ReportSettings
+) -> set[str]:
+    """The same for many methods, by their keys."""
+    alike = [key for key in now if key in before and _nothing_new(before[key], now[key], wanted)]
+    return set(alike) - (_moved(before, now, alike) if alike and wanted.new_draft == "material" else set())
 
 
 def undisputed(register: Register, revision: Revision, logged: Sequence[Logged], reapproval_due: bool = False) -> bool:
@@ -39,6 +42,17 @@ def undisputed(register: Register, revision: Revision, logged: Sequence[Logged],
 def _in_time(issued: date, as_of: date, wanted: ReportSettings) -> bool:
     """Never one for the same date: that corrects the draft in force."""
     return wanted.new_draft != "any-change" and 0 < (as_of - issued).days < wanted.longest_wait_days
+
+
+def _nothing_new(old: MainPoints, new: MainPoints, wanted: ReportSettings) -> bool:
+    closely = wanted.new_draft == "reported-u"
+    return (
+        _in_time(old.as_of, new.as_of, wanted)
+        and _states(old, closely) == _states(new, closely)
+        and _findings(new, closely) <= _findings(old, closely)
+        and old.stated == new.stated
+        and (old.reapproval_due or not new.reapproval_due)
+    )
 
 
 def _states(points: MainPoints, with_u: bool) -> list[object]:
@@ -63,7 +77,11 @@ def _findings(points: MainPoints, with_warnings: bool) -> set[str]:
     return {name for name, severity in points.findings.items() if severity in severities}
 
 
-def _moved(old: MainPoints, new: MainPoints) -> bool:
+def _moved(before: Mapping[str, MainPoints], now: Mapping[str, MainPoints], keys: Sequence[str]) -> set[str]:
     """By the test that calls for re-approval, so that no draft waits whose approval would be due again at once."""
-    then, now = (pl.DataFrame([dict(series) for series in each.series], _COMPARED) for each in (old, new))
-    return not now.hstack(then.select(pl.all().name.suffix("_then"))).filter(needs_reapproval()).is_empty()
+    pairs = [(key, *pair) for key in keys for pair in zip(before[key].series, now[key].series, strict=True)]
+    columns = [pl.Series("key", [key for key, _, _ in pairs], pl.String)]
+    for name, dtype in _COMPARED.items():
+        columns.append(pl.Series(f"{name}_then", [getattr(old, name) for _, old, _ in pairs], dtype))
+        columns.append(pl.Series(name, [getattr(new, name) for _, _, new in pairs], dtype))
+    return set(pl.DataFrame(columns).filter(needs_reapproval())["key"])

@@ -12,7 +12,7 @@ from labmu.lab.folder import Lab
 from labmu.lab.settings import Settings
 from labmu.nightly.batch_output import Tables, Waiting, none_waits
 from labmu.reporting.revisions import main_points
-from labmu.reporting.revisions.postponing import may_wait, undisputed
+from labmu.reporting.revisions.postponing import those_that_may_wait, undisputed
 from labmu.reporting.revisions.register import Register
 from labmu.store.decision_tables import snapshot
 from labmu.store.queries import Database
@@ -41,10 +41,8 @@ def waiting_drafts(db: Database, lab: Lab, settings: Settings, as_of: date) -> W
             factors, tested = tables["flags"].filter(kind="major_factor"), tables["approved_backtests"]
             due = compare(approved, tables["estimates"], factors, settings, as_of, tested.filter(pl.col("too_small")))
             tables = {**tables, "findings": due.flagged(own, "findings", tables["findings"])}
-        return {
-            key
-            for key, now in main_points.of_tables(own, settings, lab_name, reported, as_of, tables).items()
-            if may_wait(before[key], now, wanted) and undisputed(register, standing[key], logged, now.reapproval_due)
-        }
+        now = main_points.of_tables(own, settings, lab_name, reported, as_of, tables)
+        quiet = those_that_may_wait(before, now, wanted)
+        return {key for key in quiet if undisputed(register, standing[key], logged, now[key].reapproval_due)}
 
     return waiting

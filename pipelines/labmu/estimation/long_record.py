@@ -39,8 +39,7 @@ class LongRecord:
     of_windows: Steps
     daily: pl.Expr  # whether a subject needs it on every day, and not only on the last
 
-    @cached_attribute
-    def windows(self) -> pl.DataFrame:
+    def _windows(self) -> pl.DataFrame:
         """As `Runs.windows`, without summaries, and with the day on which each `began`."""
         rows, runs = self.runs.rows, self.runs.runs
         began = runs.select("chart", "subject_id", "qc_window", day=pl.lit(rows["day"]).gather("run"))
@@ -57,7 +56,8 @@ class LongRecord:
             controls = controls.filter(pl.col("step").is_in(steps["step"].implode()))
             controls = controls.with_columns(step=pl.lit(steps["step"]).search_sorted(pl.col("step")))
             steps = steps.drop("step").with_row_index("step")
-        return replace(short, steps=steps, controls=self._lengthened(controls), present=self._lengthened(short.present))
+        long = self._windows()
+        return replace(short, steps=steps, controls=_with_long(controls, long), present=_with_long(short.present, long))
 
     @cached_attribute
     def precision(self) -> pl.DataFrame:
@@ -79,13 +79,14 @@ class LongRecord:
     def present(self) -> pl.DataFrame:
         return self.history.filter(changes("series_id", ahead=True))
 
-    def _lengthened(self, controls: pl.DataFrame) -> pl.DataFrame:
-        """A control that has only a summary keeps it."""
-        measured = controls.select("control_id", day=pl.col("date").dt.date())
-        found = newest(self.windows, measured, "control_id", since="day")
-        has_runs = found["began"].is_not_null()
-        taken = (pl.when(has_runs).then(found[name]).otherwise(name).alias(name) for name in _FIGURES)
-        return in_basis(controls.with_columns(found["began"], *taken))
+
+def _with_long(controls: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
+    """Each control's figures from the long `windows`. One that has only a summary keeps it."""
+    measured = controls.select("control_id", day=pl.col("date").dt.date())
+    found = newest(windows, measured, "control_id", since="day")
+    has_runs = found["began"].is_not_null()
+    taken = (pl.when(has_runs).then(found[name]).otherwise(name).alias(name) for name in _FIGURES)
+    return in_basis(controls.with_columns(found["began"], *taken))
 
 
 def _lengths(rows: pl.DataFrame, new_chart: pl.Expr) -> pl.Series:

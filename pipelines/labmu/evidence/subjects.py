@@ -178,8 +178,9 @@ def _keep_commonest(
     found: list[Alike], trait: Callable[[Unit], str], others: str, chosen: Unit | None = None
 ) -> list[Alike]:
     """Refuse the rows whose unit differs in `trait` from the chosen one, or else from most control results."""
-    if not found:
-        return []
+    traits = {trait(each.unit) for each in found}
+    if len(traits | ({trait(chosen)} if chosen else set())) < 2:
+        return found
     votes: Counter[str] = Counter()
     voting = min(map(_rank, found))
     for each in found:

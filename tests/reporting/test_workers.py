@@ -48,6 +48,14 @@ def test_results_keep_their_order_and_a_dead_worker_or_a_bad_job_costs_one_repor
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("padding", "expected"), [(0, 1), (60_000, 2)])
+def test_a_second_worker_starts_only_if_enough_is_waiting(started, padding, expected):
+    jobs = [Job(f"<p>Page {number}<!--{' ' * padding}-->").pack() for number in range(4)]
+    assert list(workers.in_workers(jobs)) == [render(job) for job in jobs]
+    assert len(started) == expected
+
+
+@pytest.mark.slow
 def test_a_worker_ends_with_a_killed_parent():
     script = (
         "from labmu.reporting import jobs, workers\n"

@@ -13,7 +13,7 @@ from queue import SimpleQueue
 from labmu.reporting.pdf.jobs import Failure, one_by_one
 from labmu.reporting.pdf.worker import receive, result_of, send
 
-_WORTH_WORKERS = 150_000  # bytes of HTML: about three statements, which repay the second that a worker takes to start
+_WORTH_WORKERS = 100_000  # bytes of HTML: about two statements, which repay the second that a worker takes to start
 _WORKERS = 2  # each may need half a gigabyte
 _AHEAD = 8  # jobs under way, so that one long report does not leave the other worker idle
 
@@ -30,30 +30,44 @@ def on_this_machine(jobs: Iterable[bytes]) -> Iterator[bytes | Failure]:
 
 
 def in_workers(jobs: Iterable[bytes]) -> Iterator[bytes | Failure]:
-    workers = [_Worker() for _ in range(_WORKERS)]
-    idle: SimpleQueue[_Worker] = SimpleQueue()
-    for each in workers:
-        idle.put(each)
-
-    def rendered(job: bytes) -> bytes | Failure:
-        worker = idle.get()
-        try:
-            return worker.render(job)
-        finally:
-            idle.put(worker)
-
-    under_way: deque[Future[bytes | Failure]] = deque()
+    """One worker renders beside the caller, which is busy writing reports. Another starts if the caller must wait."""
+    workers: list[_Worker] = []
+    asked: SimpleQueue[tuple[bytes, Future[bytes | Failure]] | None] = SimpleQueue()
+    under_way: deque[tuple[bytes, Future[bytes | Failure]]] = deque()
     threads = ThreadPoolExecutor(_WORKERS)
+
+    def serve(worker: _Worker) -> None:
+        for job, result in iter(asked.get, None):
+            if result.set_running_or_notify_cancel():
+                try:
+                    result.set_result(worker.render(job))
+                except Exception as error:
+                    result.set_exception(error)
+
+    def add_worker() -> None:
+        workers.append(_Worker())
+        threads.submit(serve, workers[-1])
+
+    def oldest() -> bytes | Failure:
+        _, result = under_way.popleft()
+        if len(workers) < _WORKERS and not result.done() and sum(len(job) for job, _ in under_way) >= _WORTH_WORKERS:
+            add_worker()
+        return result.result()
+
     try:
+        add_worker()
         for job in jobs:
-            under_way.append(threads.submit(rendered, job))
-            while under_way and (under_way[0].done() or len(under_way) >= _AHEAD):
-                yield under_way.popleft().result()
+            under_way.append((job, Future()))
+            asked.put(under_way[-1])
+            while under_way and (under_way[0][1].done() or len(under_way) >= _AHEAD):
+                yield oldest()
         while under_way:
-            yield under_way.popleft().result()
+            yield oldest()
     finally:
-        threads.shutdown(wait=False, cancel_futures=True)
+        for _, result in under_way:
+            result.cancel()
         for each in workers:
+            asked.put(None)
             each.kill()
         threads.shutdown()
         for each in workers:

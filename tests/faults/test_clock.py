@@ -1,17 +1,10 @@
 """Nights that were missed, and the two nights of the year on which the clocks change."""
 
-import time
+import os
 from datetime import UTC, date, datetime, timedelta
-from itertools import takewhile
-from zoneinfo import ZoneInfo
 
+import dagster as dg
 import pytest
-
-# Dagster has no public way to list a schedule's ticks, or to date back its state.
-from dagster._core.definitions.run_request import InstigatorType
-from dagster._core.remote_origin import RegisteredCodeLocationOrigin, RemoteInstigatorOrigin, RemoteRepositoryOrigin
-from dagster._core.scheduler.instigation import InstigatorState, InstigatorStatus, ScheduleInstigatorData
-from dagster._utils.schedules import schedule_execution_time_iterator
 
 from labmu.lab.folder import Lab
 from labmu.lab.settings import LabSettings
@@ -27,9 +20,16 @@ from small_lab import runs
 @pytest.mark.parametrize("at", ["00:30", "01:30", "02:00", "02:30", "03:00", "03:30", "23:30"])
 def test_the_schedule_fires_once_on_every_day_of_a_year(zone, at, tmp_path):
     [schedule] = lab_definitions(Lab(tmp_path), LabSettings(timezone=zone, schedule=at)).schedules
-    new_year = datetime(2025, 1, 1, tzinfo=ZoneInfo(zone)).timestamp()
-    ticks = schedule_execution_time_iterator(new_year, schedule.cron_schedule, schedule.execution_timezone)
-    days = [tick.date() for tick in takewhile(lambda tick: tick.year == 2025, ticks)]
+    # Dagster has no public list of a schedule's ticks, but it starts a time window at each.
+    windows = dg.TimeWindowPartitionsDefinition(
+        start="2025-01-01 00:00",
+        end="2026-01-03 00:00",
+        fmt="%Y-%m-%d %H:%M",
+        cron_schedule=schedule.cron_schedule,
+        timezone=schedule.execution_timezone,
+    )
+    ticks = windows.get_partition_keys(current_time=datetime(2026, 2, 1, tzinfo=UTC))
+    days = [date.fromisoformat(tick[:10]) for tick in ticks if tick.startswith("2025")]
     assert days == [date(2025, 1, 1) + timedelta(days) for days in range(365)]
 
 
@@ -50,22 +50,28 @@ def test_results_of_the_skipped_and_the_repeated_hour_each_count_once(tmp_path):
     assert len({row["result_id"] for row in stored}) == len(timed)
 
 
-def switch_off(lab, cron, days):
-    """Leaves the schedule as a daemon does that last looked at it so many days ago."""
-    repository = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("labmu"), "__repository__")
-    origin = RemoteInstigatorOrigin(repository, "every_night")
-    since = ScheduleInstigatorData(cron, time.time() - days * 86400)
-    with open_history(lab) as history:
-        history.add_instigator_state(
-            InstigatorState(origin, InstigatorType.SCHEDULE, InstigatorStatus.DECLARED_IN_CODE, since)
-        )
+CALENDAR_FOUR_DAYS_BACK = """
+import time, time_machine
+time_machine.travel(time.time() - 4 * 86400).start()
+time.time = time_machine.escape_hatch.time.time  # gRPC holds its deadlines against the system's clock
+"""
+
+
+def serve_four_days_ago(lab, folder):
+    """Until the daemon has seen the schedule."""
+    (folder / "sitecustomize.py").write_text(CALENDAR_FOUR_DAYS_BACK)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+        with served(lab), open_history(lab) as history:
+            eventually(lambda: any(each.name == "every_night" for each in history.all_instigator_state()))
 
 
 @pytest.mark.slow
 def test_one_run_makes_up_for_all_missed_nights(tmp_path):
     hour = (datetime.now(UTC).hour + 12) % 24  # no night falls due during the test
-    lab = write_lab(tmp_path, {"lab.toml": f'timezone = "UTC"\nschedule = "{hour:02}:00"'})
-    switch_off(lab, f"0 {hour} * * *", days=4)
+    lab = write_lab(tmp_path / "lab", {"lab.toml": f'timezone = "UTC"\nschedule = "{hour:02}:00"'})
+    serve_four_days_ago(lab, tmp_path)
+    assert not len(run_log(lab))
     with served(lab):
         eventually(lambda: len(run_log(lab)))
     [logged] = run_log(lab).entries()

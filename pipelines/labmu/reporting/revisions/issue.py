@@ -23,7 +23,7 @@ from labmu.reporting.revisions.drafting import Draft, Drafter, assembled_ahead
 from labmu.reporting.revisions.figure_files import pack
 from labmu.reporting.revisions.last_run import Memo, read_memos, write_memos
 from labmu.reporting.revisions.main_points import MainPoints
-from labmu.reporting.revisions.postponing import may_wait, undisputed
+from labmu.reporting.revisions.postponing import those_that_may_wait, undisputed
 from labmu.reporting.revisions.publisher import Issued, Publisher
 from labmu.reporting.revisions.register import Register
 from labmu.reporting.revisions.revision import APPROVED_PDF, COMPLETE_PDF, FIGURES, HTML, IMPRINT, PDF, Revision
@@ -63,7 +63,8 @@ def issue_reports(
     due = [key for key, stamp in stamps.items() if not stamp or memos.get(key) != issuer.memo(key, as_of, stamp)]
     before = main_points.remembered(lab) if due else {}
     now = main_points.stored(db, settings, issuer.lab_name, [key for key in due if stamps[key]], as_of)
-    waiting = {key for key in due if issuer.waits(key, as_of, before.get(key), now.get(key))}
+    quiet = those_that_may_wait(before, now, issuer.wanted)
+    waiting = {key for key in quiet if issuer.stands(key, as_of, before[key], now[key])}
     drafted = [key for key in due if key not in waiting]
     ahead, hashes = assembled_ahead(db, lab, settings, drafted, as_of, issuer.kept), RowHashes(db, settings, drafted)
 
@@ -149,9 +150,9 @@ class _Issuer(Publisher):
         found = self.register.in_force(key, as_of)
         return found if found and before and found.manifest.folder == before.folder else None
 
-    def waits(self, key: str, as_of: date, before: MainPoints | None, now: MainPoints | None) -> bool:
-        standing = self.standing(key, as_of, before)
-        if not (standing and before and now and may_wait(before, now, self.wanted)):
+    def stands(self, key: str, as_of: date, before: MainPoints, now: MainPoints) -> bool:
+        """Whether the report with the main points `before` is in force, and nobody waits for its successor."""
+        if not (standing := self.standing(key, as_of, before)):
             return False
         return standing.html.is_file() and undisputed(self.register, standing, self._logged, now.reapproval_due)
 

@@ -1,12 +1,14 @@
 """A report says the same whether its method was evaluated alone or beside others."""
 
 import math
+from datetime import date
 
 import pytest
 
 import labs
 from labmu.estimation.evaluate import evaluate
-from labmu.figures.method_report import assemble_method
+from labmu.figures.fingerprints import Fingerprints, RowHashes
+from labmu.figures.method_report import assemble_method, in_groups
 from labmu.figures.results_report import assemble_results
 from labmu.lab.folder import Lab
 from labmu.reporting.revisions.last_bits import as_before
@@ -38,9 +40,26 @@ def test_nothing_of_another_method_gets_into_a_report(tmp_path):
         for assemble in (assemble_method, assemble_results):
             expected = assemble(alone, "b")
             assert as_before(assemble(together, "b"), expected) == expected
+        in_one_group = [assemble_method(together, *each) for each in in_groups(together, ["a", "b"])]
+        assert in_one_group == [assemble_method(together, key) for key in "ab"]
         figures = assemble_method(together, "b").figures
         assert [len(each) for each in (figures.series, figures.blanks, figures.events)] == [1, 1, 1]
         assert [each.results[0].value for each in assemble_results(together, "b").figures.samples] == [57]
+
+
+def test_a_fingerprint_tells_swapped_values_apart_whichever_methods_are_hashed_with_it(tmp_path):
+    def fingerprints(name, values):
+        own = [row | {"value": value} for row, value in zip(runs("A"), values, strict=False)]
+        labs.write_rows(tmp_path / name / "inbox" / "qc" / "qc.csv", [*own, *runs("B")])
+        settings = labs.evaluated(lab := Lab.open(tmp_path / name), "2025-03-31").settings
+        with database.connect(lab) as db:
+            both = RowHashes(db, settings, ["a", "b"])
+            found = [Fingerprints(db, settings, key, "Lab", both).on(date.max) for key in "ab"]
+            assert found == [Fingerprints(db, settings, key, "Lab").on(date.max) for key in "ab"]
+        return found
+
+    (a, b), (swapped, same) = fingerprints("one", [99, 101]), fingerprints("other", [101, 99])
+    assert (a != swapped, b == same) == (True, True)
 
 
 def test_only_the_last_bits_are_taken_from_the_earlier_figures():

@@ -55,7 +55,7 @@ def _undate(dated: list[dict[str, Any]]) -> None:
 
 
 def _as_json(value: Any) -> str:
-    return json.dumps(value, sort_keys=True)
+    return json.dumps(value, sort_keys=True, check_circular=False)
 
 
 def comparable(value: Any) -> Any:
@@ -65,8 +65,11 @@ def comparable(value: Any) -> Any:
     if isinstance(value, datetime):  # read back from a report, the same time has another repr
         return value.isoformat()
     if isinstance(value, dict):
-        items = value.items() if _PLACES.isdisjoint(value) else (i for i in value.items() if i[0] not in _PLACES)
-        return {name: each if type(each) in _AS_THEY_ARE else comparable(each) for name, each in items}
+        return {
+            name: each if type(each) in _AS_THEY_ARE else comparable(each)
+            for name, each in value.items()
+            if name not in _PLACES
+        }
     return [comparable(each) for each in value] if isinstance(value, list | tuple) else value
 
 

@@ -90,7 +90,7 @@ def main(words: list[str] | None = None) -> None:
     """Always ends in SystemExit."""
     if words is None:  # started as a command, so the process is ours
         # Dagster makes half a million objects that stay: search them for garbage seldom, and not at all on exit.
-        gc.set_threshold(100_000)
+        gc.set_threshold(100_000 if sys.argv[1:2] in (["serve"], ["worker"]) else 1_000_000)  # those run for months
         # polars then reuses the memory that another thread has freed, rather than ask the system for more.
         os.environ.setdefault(
             "_RJEM_MALLOC_CONF", "narenas:1,dirty_decay_ms:3000,muzzy_decay_ms:0,oversize_threshold:0"

@@ -18,7 +18,7 @@ from labmu.estimation.windows.duplicates import pair_windows
 from labmu.estimation.windows.runs import OF_A_WINDOW, Runs, control_windows
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
-from labmu.evidence.in_order import newest
+from labmu.evidence.in_order import id_and_day, newest
 from labmu.evidence.series import EVERYTHING
 from labmu.store.queries import Database
 
@@ -91,7 +91,7 @@ def _with_long(controls: pl.DataFrame, windows: pl.DataFrame) -> pl.DataFrame:
 
 def _lengths(rows: pl.DataFrame, new_chart: pl.Expr) -> pl.Series:
     """For each of `rows`, in order of chart and day: how many its long record holds. Never fewer than its window."""
-    moment = rows.select(new_chart.cum_sum().cast(pl.Int64) * 10**7 + pl.col("day").cast(pl.Int64)).to_series()
+    moment = rows.select(id_and_day(new_chart.cum_sum(), "day")).to_series()
     within = pl.int_range(1, pl.len() + 1) - pl.lit(moment.search_sorted(moment - DAYS, side="right"))
     return rows.select(pl.max_horizontal(within, "qc_window")).to_series()
 

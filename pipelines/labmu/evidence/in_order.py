@@ -1,10 +1,10 @@
 """Sorting, grouping and joining by ids that count from 0: several times quicker than in general."""
 
 from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from labmu.evidence.frames import changes
 
@@ -60,13 +60,15 @@ def newest(dated: pl.DataFrame, rows: pl.DataFrame, by: str, since: str | None =
     found = dated.drop(by, "day")
     if dated.is_empty():
         return found.clear(rows.height)
-    known = _moments(dated, by, "day")
-    at = np.searchsorted(known, _moments(rows, by, "day"), side="right") - 1
-    fits = (at >= 0) & (known[at] >= _moments(rows, by, since))
+    known = dated.select(id_and_day(by, "day")).to_series().to_numpy()
+    earliest = pl.col(since) if since else pl.lit(date.min)
+    first, last = (rows.select(id_and_day(by, day)).to_series().to_numpy() for day in (earliest, "day"))
+    at = np.searchsorted(known, last, side="right") - 1
+    fits = (at >= 0) & (known[at] >= first)
     return found[pl.select(pl.when(pl.Series(fits)).then(pl.Series(at.astype(np.uint32)))).to_series()]
 
 
-def _moments(rows: pl.DataFrame, by: str, day: str | None) -> NDArray[np.int64]:
-    """Id and day as one rising number. Without `day`, one that is below all of that id."""
-    days = pl.col(day).cast(pl.Int64) if day else -_DAYS // 2
-    return rows.select(pl.col(by).cast(pl.Int64) * _DAYS + days).to_series().to_numpy()
+def id_and_day(number: str | pl.Expr, day: str | pl.Expr) -> pl.Expr:
+    """One number that rises as the two do, and by 1 a day, so that a row is found by searching."""
+    number, day = (pl.col(each) if isinstance(each, str) else each for each in (number, day))
+    return number.cast(pl.Int64) * _DAYS + day.cast(pl.Int64)

@@ -12,12 +12,12 @@ from labmu.estimation.checks.backtest import FLOAT_NOISE, judged
 from labmu.estimation.evaluation import Evaluation
 from labmu.estimation.sampling.added import fitted_with_sampling
 from labmu.evidence.frames import of
+from labmu.evidence.in_order import id_and_day
 from labmu.lab.units import parse_unit
 from labmu.metrology.rounding import reported
 from labmu.models.approved_backtest import ApprovedBacktest
 from labmu.store.queries import fetch
 
-_DAYS = 1 << 22  # more than any date's number
 _COLUMNS = ["method_key", "method", *ApprovedBacktest.model_fields]
 
 
@@ -104,14 +104,16 @@ def _held(declared: pl.DataFrame, references: pl.DataFrame, results: pl.DataFram
     periods = (
         references.join(declared, on="subject_id")
         .filter((level >= pl.col("level_from")).fill_null(True), (level < pl.col("level_below")).fill_null(True))
-        .with_columns(allowed=pl.coalesce(fitted, stated) * pl.col("ratio"), place=_place("after"))
+        .with_columns(allowed=pl.coalesce(fitted, stated) * pl.col("ratio"), place=id_and_day("number", "after"))
         .drop_nulls("allowed")
         .sort("place", "declared")
     )
     if periods.is_empty():
         results = results.clear()
     # A search, since sorting or joining every control result would cost the night too much.
-    found = results.with_columns(period=(pl.lit(periods["place"]).search_sorted(_place("day")).cast(pl.Int64) - 1))
+    found = results.with_columns(
+        period=(pl.lit(periods["place"]).search_sorted(id_and_day("number", "day")).cast(pl.Int64) - 1)
+    )
     found = found.filter(pl.col("period") >= 0)
     found = found.filter(pl.col("number") == of(periods, "number", "period"), day <= of(periods, "until", "period"))
     error = (pl.col("value") - of(periods, "reference", "period")).abs()
@@ -121,8 +123,3 @@ def _held(declared: pl.DataFrame, references: pl.DataFrame, results: pl.DataFram
         pl.sum("covered"), n=pl.len(), days=day.n_unique(), first=day.min(), last=day.max()
     )
     return counts.with_columns(pl.col("n", "covered", "days").cast(pl.Int64))
-
-
-def _place(day: str) -> pl.Expr:
-    """Orders rows by reference, then by day."""
-    return pl.col("number").cast(pl.Int64) * _DAYS + pl.col(day).cast(pl.Int64)

@@ -14,6 +14,7 @@ from labmu.estimation.caching import cached_per_evaluation
 from labmu.estimation.charts.renewed_limits import MOST_RESULTS
 from labmu.estimation.evaluation import Evaluation
 from labmu.evidence.frames import of
+from labmu.evidence.in_order import id_and_day
 from labmu.metrology.outliers import mean_and_sd
 
 GROSS = 4.3  # s
@@ -22,7 +23,6 @@ _GROSS_ON_CHART = 5  # s of the limits, however the runs have scattered since th
 _RARE = 0.0027  # the chance of passing 3 s, which all the charts of a method share
 _SHARED = 0.001  # the chance below which the number of analytes flagged together is more than bad luck
 _SPANS = (1, 4, 11)  # the latest runs that are taken together
-_DAYS = 1 << 22  # more than any date counts
 _BY_CHANCE = pl.col("by_chance")
 
 
@@ -128,7 +128,7 @@ def _chance_of_latest(evaluation: Evaluation, chart: pl.DataFrame, rows: pl.Data
     controls = evaluation.evidence.controls.select("subject_id", other="control_id")
     each = rows.select("subject_id", "control_id", "index", day=day).with_row_index("row")
     each = each.join(controls, on="subject_id").with_columns(own=pl.col("other") == pl.col("control_id"))
-    wanted = each.select(pl.col("other").cast(pl.Int64) * _DAYS + pl.col("day")).to_series()
+    wanted = each.select(id_and_day("other", "day")).to_series()
     latest = _control_days(evaluation).search_sorted(wanted, "right").cast(pl.Int64) - 1
     each = each.with_columns(at=pl.when("own").then("index").otherwise(pl.lit(latest.clip(0))))
     days_ago = pl.col("day") - of(chart, "date", "at").dt.date().cast(pl.Int64)
@@ -156,6 +156,4 @@ def _latest_sums(chart: pl.DataFrame, ends: pl.DataFrame) -> pl.DataFrame:
 
 @cached_per_evaluation
 def _control_days(evaluation: Evaluation) -> pl.Series:
-    """Each run's control and day as one rising number, so that a run is found without a join."""
-    control, day = pl.col("control_id").cast(pl.Int64), pl.col("date").dt.date().cast(pl.Int64)
-    return evaluation.chart.select(control * _DAYS + day).to_series()
+    return evaluation.chart.select(id_and_day("control_id", pl.col("date").dt.date())).to_series()

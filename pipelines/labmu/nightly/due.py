@@ -22,7 +22,7 @@ class Batch(NamedTuple):
 
 
 def input_stamps(db: Database, settings: Settings) -> dict[str, str]:
-    """By method: a digest of all that its figures depend on, but for the date."""
+    """By method: a digest of its rows, decisions and settings, and of labmu's version. The date is left out."""
     inputs = dict(db.execute(query("nightly/method_inputs")).fetchall())
     for key in settings.declared.keys() - inputs.keys():
         decided = "select number, time::text, entry from decisions where method_key = ? order by number"

@@ -54,8 +54,8 @@ _LISTED_IF_SET = {
     "new_sample_after_days",
     "include_sampling",
     "long_term",
+    "scale",
 }
-_LISTED_IF_SET |= {"scale"}
 
 
 class Range(Table):

@@ -1,8 +1,7 @@
 """Nights with reports, on which one run is added to every method: beside an earlier release, and beside the script."""
 
-import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -18,25 +17,28 @@ def reported(scratch: Path, sizes: Sequence[int], released: Path | None) -> None
     took = {}
     for methods in sizes:
         print(f"{methods} methods", flush=True)
-        lab = scratch / f"lab{methods}"
-        took[methods] = _every_report(lab, methods)
-        earlier = released and _every_report(scratch / f"released{methods}", methods, released)
+        nights = _with_every_report(scratch / f"lab{methods}", methods)
+        # Ours before and after the release's one night, as the machine's speed wanders.
+        first = next(nights)
+        earlier = released and next(_with_every_report(scratch / f"released{methods}", methods, released))
+        took[methods] = middle([first, *nights])
         tell("every report, with its PDF", took[methods], earlier, f"the earlier release ({earlier})")
         _ordinary(scratch / f"ordinary{methods}", methods)
     if (few := max(sizes) // 10) > 0:
-        tell(f"{few} → {max(sizes)} methods", took[max(sizes)], one := _every_report(scratch / "few", few), f"{one}")
+        small = middle(_with_every_report(scratch / "few", few))
+        tell(f"{few} → {max(sizes)} methods", took[max(sizes)], small, f"{small}")
 
 
-def _every_report(lab: Path, methods: int, checkout: Path | None = None) -> Took:
-    """With default settings. The night before is not timed, and gets no PDFs: they make no difference to this one."""
+def _with_every_report(lab: Path, methods: int, checkout: Path | None = None) -> Iterator[Took]:
+    """Night after night, with default settings. The first load is not timed, and its PDFs would make no difference."""
     synthetic.write_lab(lab, methods)
     run(lab, LAST_DAY, "--no-pdf", checkout=checkout)
-    synthetic.add_run(lab, methods, _NIGHTS[0])
-    took = run(lab, _NIGHTS[0], checkout=checkout)
-    if [path.parent.name[:5] for path in lab.glob("reports/*/*/report.pdf")] != ["r0002"] * methods:
-        sys.exit(f"Each method of {lab} should have got one PDF, that of its second revision.")
-    shutil.rmtree(lab)
-    return took
+    for revision, day in enumerate(_NIGHTS, start=2):
+        synthetic.add_run(lab, methods, day)
+        took = run(lab, day, checkout=checkout)
+        if len(list(lab.glob(f"reports/*/r{revision:04}-*/report.pdf"))) != methods:
+            sys.exit(f"Each method of {lab} should have got the PDF of its revision {revision}.")
+        yield took
 
 
 def _ordinary(lab: Path, methods: int) -> None:

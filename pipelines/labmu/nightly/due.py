@@ -9,16 +9,17 @@ from typing import NamedTuple
 from labmu.evidence.gather import cites_every_row
 from labmu.lab.digest import digest
 from labmu.lab.settings import Settings, lenders
+from labmu.lab.settings.method import MethodSettings
 from labmu.lab.version import __version__
 from labmu.store.queries import Database, query
 
-_ROWS_AT_ONCE = 650_000  # bounds the memory of an evaluation
-_TRACED_ROWS_AT_ONCE = 260_000  # likewise, where each row has its id and source
+_ROWS_AT_ONCE = 700_000  # bounds the memory of an evaluation
+_WITH_LONG_RECORD, _TRACED = 1.5, 3.0  # times the memory of a plain row
 
 
 class Batch(NamedTuple):
     keys: list[str]
-    rows: int  # of control results
+    rows: int  # of control results; more where they take more memory
 
 
 def input_stamps(db: Database, settings: Settings) -> dict[str, str]:
@@ -57,10 +58,16 @@ def in_batches(db: Database, method_keys: Sequence[str]) -> list[list[str]]:
 
 def for_a_night(db: Database, settings: Settings, method_keys: Sequence[str], with_reports: bool) -> list[Batch]:
     """A method with routes goes alone for its report: it loads its lenders, and may have no dated result."""
-    sizes = control_results(db, method_keys)
+    sizes = {key: round(n * _weight(settings.method(key))) for key, n in control_results(db, method_keys).items()}
     alone = {key: sizes.pop(key) for key in method_keys if with_reports and settings.method(key).has_routes}
     traced = {key: sizes.pop(key) for key in list(sizes) if cites_every_row(settings.method(key))}
-    return [*batched(sizes), *batched(traced, _TRACED_ROWS_AT_ONCE), *(Batch([key], n) for key, n in alone.items())]
+    return [*batched(sizes), *batched(traced), *(Batch([key], n) for key, n in alone.items())]
+
+
+def _weight(method: MethodSettings) -> float:
+    if cites_every_row(method):
+        return _TRACED
+    return _WITH_LONG_RECORD if any(each.long_term for each in (method.rules, *method.analytes.values())) else 1.0
 
 
 def one_by_one(db: Database, method_keys: Sequence[str]) -> list[Batch]:

@@ -14,7 +14,7 @@ from labmu.store.views import create_views
 
 T = TypeVar("T")
 _AT_ONCE = 2
-_ROWS_IN_MEMORY = 1_400_000  # of all batches in hand; one that is larger is worked on alone
+_ROWS_IN_MEMORY = 1_500_000  # of all batches in hand; one that is larger is worked on alone
 
 
 def two_at_a_time(

@@ -11,6 +11,7 @@ from labmu.estimation.windows.bias_samples import BiasSamples
 from labmu.estimation.windows.runs import Runs
 from labmu.evidence.frames import changes, of
 from labmu.evidence.gather import Evidence
+from labmu.evidence.in_order import newest
 from labmu.metrology.confidence import chance_of_so_few, share_interval
 
 FLOAT_NOISE = 1 + 1e-9
@@ -73,7 +74,7 @@ def _compared_with_u(history: pl.DataFrame, results: pl.DataFrame) -> pl.DataFra
     """One row per result whose series had a U fit for use on the day before, with whether that U `covered` it."""
     next_day = pl.col("day") + pl.duration(days=1)  # a result must not be held against a U that it is part of
     known = history.select("series_id", "relative", day=next_day, u=pl.when(FIT_FOR_USE).then("u_expanded"))
-    rows = results.sort("series_id", "day").join_asof(known, on="day", by="series_id", check_sortedness=False)
+    rows = results.hstack(newest(known, results, "series_id"))
     allowed = pl.when("relative").then(pl.col("u") / 100 * pl.col("reference").abs()).otherwise("u")
     covered = (pl.col("value") - pl.col("reference")).abs() <= allowed * FLOAT_NOISE
     return rows.with_columns(covered=covered).drop("relative", "u").drop_nulls("covered")

@@ -20,10 +20,13 @@ _SOURCE_FOR = {"pt-bias": "pt", "crm-bias": "crm"}
 def shortfalls(evaluation: Evaluation) -> dict[int, Shortfall]:
     """By series whose backtest failed. Each remedy is a whole evaluation, so it is what the setting will give."""
     tried: dict[str, dict[int, dict[str, Any]]] = {}
-    found = {}
-    for row in _with_u(evaluation).filter("backtest_failed").iter_rows(named=True):
+    found, failed = {}, _with_u(evaluation).filter("backtest_failed")
+    concerned = pl.col("subject_id").is_in(failed["subject_id"].implode())  # the others need no second evaluation
+    whole = evaluation.evidence
+    own = replace(whole, rows={kind: each.filter(concerned) for kind, each in whole.rows.items()})
+    for row in failed.iter_rows(named=True):
         remedies = []
-        for setting, evidence in _alternatives(evaluation.evidence, row["subject_id"], row["backtest_cause"]):
+        for setting, evidence in _alternatives(own, row["subject_id"], row["backtest_cause"]):
             if setting not in tried:
                 rows = _with_u(from_evidence(evaluation.db, evidence)).drop_nulls("u_expanded")
                 tried[setting] = rows.rows_by_key("series_id", named=True, unique=True)

@@ -6,9 +6,10 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import chain
 from queue import SimpleQueue
+from typing import NamedTuple
 
 from labmu.reporting.pdf.jobs import Failure, one_by_one
 from labmu.reporting.pdf.worker import receive, result_of, send
@@ -31,47 +32,62 @@ def on_this_machine(jobs: Iterable[bytes]) -> Iterator[bytes | Failure]:
 
 def in_workers(jobs: Iterable[bytes]) -> Iterator[bytes | Failure]:
     """One worker renders beside the caller, which is busy writing reports. Another starts if the caller must wait."""
-    workers: list[_Worker] = []
-    asked: SimpleQueue[tuple[bytes, Future[bytes | Failure]] | None] = SimpleQueue()
-    under_way: deque[tuple[bytes, Future[bytes | Failure]]] = deque()
-    threads = ThreadPoolExecutor(_WORKERS)
+    with closing(_Pool()) as pool:
+        for job in jobs:
+            pool.submit(job)
+            while pool.under_way and (pool.under_way[0].result.done() or len(pool.under_way) >= _AHEAD):
+                yield pool.oldest()
+        while pool.under_way:
+            yield pool.oldest()
 
-    def serve(worker: _Worker) -> None:
-        for job, result in iter(asked.get, None):
+
+class _Task(NamedTuple):
+    job: bytes
+    result: Future[bytes | Failure]
+
+
+class _Pool:
+    """The workers, each with a thread that hands it the next task."""
+
+    def __init__(self) -> None:
+        self.under_way: deque[_Task] = deque()
+        self._workers: list[_Worker] = []
+        self._asked: SimpleQueue[_Task | None] = SimpleQueue()
+        self._threads = ThreadPoolExecutor(_WORKERS)
+        self._add_worker()
+
+    def submit(self, job: bytes) -> None:
+        self.under_way.append(_Task(job, Future()))
+        self._asked.put(self.under_way[-1])
+
+    def oldest(self) -> bytes | Failure:
+        result = self.under_way.popleft().result
+        behind = sum(len(each.job) for each in self.under_way) >= _WORTH_WORKERS
+        if behind and not result.done() and len(self._workers) < _WORKERS:
+            self._add_worker()
+        return result.result()
+
+    def close(self) -> None:
+        for task in self.under_way:
+            task.result.cancel()
+        for each in self._workers:
+            self._asked.put(None)
+            each.kill()
+        self._threads.shutdown()
+        for each in self._workers:
+            each.close()
+
+    def _add_worker(self) -> None:
+        self._workers.append(_Worker())
+        self._threads.submit(self._serve, self._workers[-1])
+
+    def _serve(self, worker: "_Worker") -> None:
+        for job, result in iter(self._asked.get, None):
             if result.set_running_or_notify_cancel():
                 try:
                     result.set_result(worker.render(job))
                 except Exception as error:
                     result.set_exception(error)
-
-    def add_worker() -> None:
-        workers.append(_Worker())
-        threads.submit(serve, workers[-1])
-
-    def oldest() -> bytes | Failure:
-        _, result = under_way.popleft()
-        if len(workers) < _WORKERS and not result.done() and sum(len(job) for job, _ in under_way) >= _WORTH_WORKERS:
-            add_worker()
-        return result.result()
-
-    try:
-        add_worker()
-        for job in jobs:
-            under_way.append((job, Future()))
-            asked.put(under_way[-1])
-            while under_way and (under_way[0][1].done() or len(under_way) >= _AHEAD):
-                yield oldest()
-        while under_way:
-            yield oldest()
-    finally:
-        for _, result in under_way:
-            result.cancel()
-        for each in workers:
-            asked.put(None)
-            each.kill()
-        threads.shutdown()
-        for each in workers:
-            each.close()
 
 
 class _Worker:

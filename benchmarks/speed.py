@@ -22,7 +22,7 @@ import synthetic
 from growth import growth
 from reported_nights import reported
 from synthetic import LAST_DAY
-from timing import Took, baselines, megabytes, middle, python, run, tell
+from timing import Took, duckdb_floor, megabytes, middle, pandas_script, python, run, tell
 
 TURNS = 3
 _JUDGED_FROM = 200  # methods
@@ -38,16 +38,17 @@ def nights(scratch: Path, sizes: list[int], with_reports: bool) -> None:
 
 def _nights(lab: Path, methods: int, with_reports: bool) -> Took:
     synthetic.write_lab(lab, methods)
-    # In turns, so that a machine whose speed wanders treats all three alike.
-    script, floor, first = map(middle, zip(*((*baselines(lab), _first_load(lab)) for _ in range(TURNS)), strict=True))
-    print(f"{methods} methods; pandas script {script}; floor {floor}", flush=True)
+    # Each in turns with its baseline, so that a machine whose speed wanders treats both alike.
+    floor, first = map(middle, zip(*((duckdb_floor(lab), _first_load(lab)) for _ in range(TURNS)), strict=True))
+    print(f"{methods} methods", flush=True)
     target = _TARGETS.get if methods >= _JUDGED_FROM else lambda _: None
-    tell("first load", first, floor, "the floor", target("first"))
+    tell("first load", first, floor, f"the floor ({floor})", target("first"))
     _check(lab, 25 * methods)
     print("  " + ", ".join(f"{name} {megabytes(lab / name):.0f} MB" for name in ("inbox", "record", "derived")))
     *days, last = (NEXT_DAY + timedelta(2 * n) for n in range(TURNS + 1))
-    added = middle(_night(lab, methods, day, synthetic.add_run) for day in days)
-    tell("a run added to every series", added, script, "the script", target("added"))
+    turns = ((_night(lab, methods, day, synthetic.add_run), pandas_script(lab)) for day in days)
+    added, script = map(middle, zip(*turns, strict=True))
+    tell("a run added to every series", added, script, f"the script ({script})", target("added"))
     tell("the same, appended to the long files", _night(lab, methods, last, synthetic.append_run), script, "the script")
     _check(lab, 25 * methods)
     if not with_reports:
@@ -116,14 +117,14 @@ def _pages(lab: Path) -> int:
 
 def files(lab: Path) -> None:
     synthetic.write_daily_files(lab, 10_000)
-    script, _ = baselines(lab)
+    script = pandas_script(lab)
     tell("10 000 daily files, first load", run(lab, LAST_DAY, "--no-reports"), script, f"the script ({script})")
     tell("nothing new", run(lab, LAST_DAY, "--no-reports"), script, "the script")
 
 
 def analytes(lab: Path) -> None:
     synthetic.write_lab(lab, 1, analytes=500)
-    script, _ = baselines(lab)
+    script = pandas_script(lab)
     tell("500 analytes, first load", run(lab, LAST_DAY, "--no-reports"), script, f"the script ({script})")
     tell("their report with its PDF", run(lab, LAST_DAY))
     print(f"  {_pages(lab)} pages, {megabytes(lab / 'reports'):.0f} MB")

@@ -58,18 +58,17 @@ def run(lab: Path, day: date, *options: str, checkout: Path | None = None) -> To
     return python("-m", "labmu", "run", lab, "--as-of", day, *options, checkout=checkout)
 
 
-def baselines(lab: Path) -> tuple[Took, Took]:
-    """The pandas script and the DuckDB floor."""
-    return _script(lab), python(_BASELINES / "duckdb_floor.py", lab)
+def duckdb_floor(lab: Path) -> Took:
+    return python(_BASELINES / "duckdb_floor.py", lab)
 
 
 def script_with_pdfs(lab: Path) -> Took:
     """The pandas script, and then a PDF of one table for each method."""
-    figures, pdfs = _script(lab), python(_BASELINES / "table_pdfs.py", lab / "pandas.csv", lab / "pandas")
+    figures, pdfs = pandas_script(lab), python(_BASELINES / "table_pdfs.py", lab / "pandas.csv", lab / "pandas")
     return Took(figures.seconds + pdfs.seconds, max(figures.gib, pdfs.gib))
 
 
-def _script(lab: Path) -> Took:
+def pandas_script(lab: Path) -> Took:
     return python(_BASELINES / "pandas_script.py", lab, lab / "pandas.csv")
 
 

@@ -205,6 +205,6 @@ def test_taking_logarithms_is_a_change_of_settings_and_corrects_nothing(tmp_path
         write_lab(tmp_path, {"methods/M.toml": setting})
         assert labmu("run", tmp_path, "--as-of", "2025-02-01", "--no-pdf").returncode == 0
     page = next(tmp_path.glob("reports/*/r0002*/report.html")).read_text(encoding="utf-8")
-    assert "from linear to log10" in page
+    assert "from “As they are” to “In logarithms (log10)”" in page
     assert "Corrections" not in page
     assert "{} and {} CFU/g".format(*PAIRS[0]) in page

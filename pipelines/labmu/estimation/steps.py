@@ -117,9 +117,7 @@ def _control_windows(evidence: Evidence, runs: Runs, days: pl.DataFrame) -> pl.D
     )
     placed = with_series(in_force, evidence.series, pl.coalesce("reference_value", "mean"))
     together = ["subject_id", "series_id", "day"]  # controls that fit no range stay with their subject
-    if evidence.series["level_below"].count():  # without ranges they are in this order
-        placed = placed.sort(together, maintain_order=True)
-    return placed.with_columns(series_day=changes(*together).cum_sum() - 1)
+    return placed.sort(together, maintain_order=True).with_columns(series_day=changes(*together).cum_sum() - 1)
 
 
 def _with_use(controls: pl.DataFrame) -> pl.DataFrame:

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from functools import cache
 
 _UNIT = re.compile(
     r"""
@@ -27,7 +26,6 @@ _SHARE = re.compile(
 _OF_AN_AMOUNT = re.compile(r"/|%|pp[mb]")
 
 
-@cache
 def lacks_true_zero(analyte: str, unit: str) -> bool:
     """By its unit, or for pH and delta values by its name. A per mille of alcohol or salt has a true zero."""
     name, text = (unicodedata.normalize("NFKC", each.replace("º", "°")).strip() for each in (analyte, unit))

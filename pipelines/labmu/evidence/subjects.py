@@ -178,9 +178,8 @@ def _keep_commonest(
     found: list[Alike], trait: Callable[[Unit], str], others: str, chosen: Unit | None = None
 ) -> list[Alike]:
     """Refuse the rows whose unit differs in `trait` from the chosen one, or else from most control results."""
-    traits = {trait(each.unit) for each in found}
-    if len(traits | ({trait(chosen)} if chosen else set())) < 2:
-        return found
+    if not found:
+        return []
     votes: Counter[str] = Counter()
     voting = min(map(_rank, found))
     for each in found:

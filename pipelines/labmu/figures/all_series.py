@@ -24,7 +24,7 @@ from labmu.models.estimate import Estimate
 from labmu.models.method import HistoryPoint, Series
 
 _HISTORY_POINTS = 200
-_shortfalls = cached_per_evaluation(shortfalls)  # which evaluates all its methods again
+_shortfalls = cached_per_evaluation(shortfalls)  # which evaluates again the subjects whose backtest failed
 
 
 def all_series(evaluation: Evaluation, flags: pl.DataFrame, chosen: Chosen) -> defaultdict[str, list[Series]]:

@@ -81,9 +81,9 @@ def control_results(db: Database, method_keys: Sequence[str]) -> dict[str, int]:
     return {key: sizes.get(key, 0) for key in method_keys}
 
 
-def batched(sizes: Mapping[str, int], limit: int | None = None) -> Iterator[Batch]:
+def batched(sizes: Mapping[str, int]) -> Iterator[Batch]:
     """About equal ones, in pairs where there are several: two are worked on at a time."""
-    total, limit = sum(sizes.values()), limit or _ROWS_AT_ONCE
+    total, limit = sum(sizes.values()), _ROWS_AT_ONCE
     count = 2 * math.ceil(total / max(1, 2 * limit)) if 2 * total > limit else 1
     middles = (end - size / 2 for end, size in zip(accumulate(sizes.values()), sizes.values(), strict=True))
     shares = {
